@@ -1,0 +1,56 @@
+package cms
+
+import (
+	"crypto"
+	"crypto/rand"
+	"crypto/x509"
+	"fmt"
+	"time"
+
+	"go.mozilla.org/pkcs7"
+
+	"github.com/inro-pki/inro/internal/cms/sigalg"
+)
+
+// SignOptions shape the message that [Sign] makes.
+type SignOptions struct {
+	Detached bool                // leave the content out
+	Chain    []*x509.Certificate // included beside the signer's certificate
+	Time     time.Time           // the signingTime; left out if zero
+}
+
+// Sign returns a DER message in which cert's holder signs content, with SHA-256
+// and RSA PKCS #1 v1.5 or ECDSA.
+//
+// The key may be a smart card: its Sign method is called once and its error is
+// wrapped. The library's own signing is of no use here, as it needs a key in
+// memory and reads the wall clock.
+func Sign(content []byte, cert *x509.Certificate, key crypto.Signer, opts SignOptions) ([]byte, error) {
+	alg, err := sigalg.ForKey(cert.PublicKey)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrUnsupported, err)
+	}
+	alg.Hash = crypto.SHA256
+	sd := signedData{
+		content:            content,
+		attached:           !opts.Detached,
+		signer:             cert,
+		digestAlgorithm:    sigalg.Identifier{OID: pkcs7.OIDDigestAlgorithmSHA256}, // no parameters: RFC 5754, section 2
+		signatureAlgorithm: alg.Identifier(),
+	}
+	if sd.attributes, err = marshalAttributes(sigalg.Digest(alg.Hash, content), opts.Time); err != nil {
+		return nil, fmt.Errorf("encoding signed attributes: %w", err)
+	}
+	digest, err := signedDigest(alg, sd.attributes)
+	if err != nil {
+		return nil, fmt.Errorf("encoding signed attributes: %w", err)
+	}
+	if sd.signature, err = key.Sign(rand.Reader, digest, alg.Hash); err != nil {
+		return nil, fmt.Errorf("signing a CMS message: %w", err)
+	}
+	der, err := sd.encode(opts.Chain)
+	if err != nil {
+		return nil, fmt.Errorf("encoding a CMS message: %w", err)
+	}
+	return der, nil
+}
