@@ -25,6 +25,9 @@ type Card struct {
 	challenges []byte   // the host's, then the card's; only in phaseChallenged
 }
 
+// Format keeps the session keys out of formatted output, whatever the verb.
+func (Card) Format(f fmt.State, _ rune) { _, _ = fmt.Fprint(f, "scp03.Card") }
+
 // Authenticated reports whether the host has proved itself and the session has
 // not been aborted since.
 func (c *Card) Authenticated() bool { return c.phase == phaseIdle || c.phase == phaseAnswering }

@@ -5,7 +5,8 @@
 // The package does no I/O. Commands are short-form APDUs, and responses end in
 // their status word. A response that travels in pieces (61xx, GET RESPONSE) is
 // protected as a whole, so split it after wrapping and join it before
-// unwrapping. Chained commands and BEGIN R-MAC SESSION are not supported.
+// unwrapping. One command protected across several APDUs, and BEGIN R-MAC
+// SESSION, are not supported.
 //
 // A host sends [InitializeUpdate], reads the answer with [ParseOffer] and calls
 // [Open]. A card calls [Accept] and then [Card.Authenticate]. Either end can be
@@ -13,5 +14,6 @@
 //
 // The protocol leaves error statuses unprotected at every level. Whoever relays
 // the APDUs can therefore report a failure for a command that the card carried
-// out; at a level with R-MAC it cannot report a success.
+// out. At a level with R-MAC it cannot report a success, except for EXTERNAL
+// AUTHENTICATE, whose answer is never protected.
 package scp03

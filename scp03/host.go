@@ -24,6 +24,9 @@ type Host struct {
 	pending []position // of the commands still unanswered, oldest first
 }
 
+// Format keeps the session keys out of formatted output, whatever the verb.
+func (Host) Format(f fmt.State, _ rune) { _, _ = fmt.Fprint(f, "scp03.Host") }
+
 // Open checks that the card holds keys, of which the DEK is not needed, and
 // returns the session and the EXTERNAL AUTHENTICATE command to send first. The
 // card answers that command with a bare 9000, which must not go to Unwrap.

@@ -30,7 +30,7 @@ func EncryptKey(dek, key []byte) ([]byte, error) {
 	}
 	filled := make([]byte, wholeBlocks(len(key)))
 	copy(filled, key)
-	return k.encryptCBC([blockSize]byte{}, filled), nil
+	return k.encryptCBC([blockSize]byte{}, filled), nil //nolint:gosec // Amendment D, 6.2.8, fixes the IV
 }
 
 // DecryptKey reverses [EncryptKey] for a key of size bytes. A wrong DEK yields
