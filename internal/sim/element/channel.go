@@ -1,0 +1,140 @@
+package element
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/inro-pki/inro/tsm/gp"
+)
+
+// channelCount is above four so that both codings of the class byte are used.
+const channelCount = 8
+
+// A channel is an open logical channel, with all that its selected application
+// remembers until the next SELECT.
+type channel struct {
+	selected *application
+	secure   *secureChannel // nil if there is none
+	// aborted makes every command fail until SELECT or INITIALIZE UPDATE.
+	aborted bool
+
+	applet      appletSession
+	unreadRules []byte // the rest of the ARA-M's answer
+}
+
+// route does what the card's runtime does: it handles logical channels and
+// selection, and hands everything else to the selected application.
+func (e *Element) route(apdu []byte) []byte {
+	cmd, err := gp.ParseCommand(apdu)
+	if err != nil {
+		return bare(gp.StatusWrongLength).Bytes()
+	}
+	cla, ok := parseClass(cmd.CLA)
+	if !ok {
+		return bare(gp.StatusWrongClass).Bytes()
+	}
+	if cla.channel >= channelCount || e.channels[cla.channel] == nil {
+		return bare(statusNoSuchChannel).Bytes()
+	}
+	const byName = 0x04
+	ch, plainISO := e.channels[cla.channel], cla.base == classISO && !cla.secured
+	cmd.CLA = cla.base
+	switch app := ch.selected; {
+	case plainISO && cmd.INS == insManageChannel:
+		return e.manageChannel(cla.channel, cmd).Bytes()
+	case plainISO && cmd.INS == insSelect && cmd.P1 == byName:
+		return e.selectByName(ch, cmd).Bytes()
+	case app.Domain != nil || app.Applet != nil:
+		return e.throughSecureChannel(ch, cla, cmd, apdu)
+	case app.Rules != nil && cla.secured:
+		return bare(statusNoSecureMessaging).Bytes()
+	case app.Rules != nil:
+		return ch.readRules(cmd).Bytes()
+	default:
+		return bare(gp.StatusWrongInstruction).Bytes()
+	}
+}
+
+// manageChannel is MANAGE CHANNEL (GPCS 11.7), received on channel origin.
+func (e *Element) manageChannel(origin int, cmd gp.Command) gp.Response {
+	const opening, closing = 0x00, 0x80
+	n := int(cmd.P2)
+	switch {
+	case len(cmd.Data) != 0:
+		return bare(gp.StatusWrongLength)
+	case n >= channelCount:
+		return bare(statusNoSuchChannel)
+	case cmd.P1 == opening && n == 0:
+		return e.openChannel(origin)
+	case cmd.P1 != closing || n == 0:
+		return bare(gp.StatusWrongParameters)
+	case e.channels[n] == nil:
+		return bare(statusAlreadyClosed)
+	}
+	e.channels[n] = nil
+	return answer(nil)
+}
+
+// openChannel starts the new channel on the ISD if the basic channel asked, and
+// otherwise on the application of the channel that did.
+func (e *Element) openChannel(origin int) gp.Response {
+	n := slices.Index(e.channels[:], nil)
+	if n < 0 {
+		return bare(gp.StatusNotSupported)
+	}
+	app := e.memory.issuer()
+	if origin != 0 {
+		app = e.channels[origin].selected
+	}
+	if !app.selectable() {
+		return bare(gp.StatusConditions)
+	}
+	e.channels[n] = new(channel)
+	e.selectOn(e.channels[n], app)
+	return answer([]byte{byte(n)})
+}
+
+// selectByName is SELECT (GPCS 11.9). The name may be the start of an AID, so
+// none at all finds the ISD. A failure keeps the selection but still ends the
+// secure channel.
+func (e *Element) selectByName(ch *channel, cmd gp.Command) gp.Response {
+	const next, noAnswer = 0x02, 0x0C
+	ch.secure, ch.aborted = nil, false
+	if cmd.P2&^(next|noAnswer) != 0 {
+		return bare(gp.StatusWrongParameters)
+	}
+	candidates := e.memory.Applications
+	if cmd.P2&next != 0 {
+		candidates = candidates[slices.Index(candidates, ch.selected)+1:]
+	}
+	i := slices.IndexFunc(candidates, func(a *application) bool { return a.selectable() && a.AID == aid(cmd.Data) })
+	if i < 0 {
+		i = slices.IndexFunc(candidates, func(a *application) bool {
+			return a.selectable() && strings.HasPrefix(string(a.AID), string(cmd.Data))
+		})
+	}
+	if i < 0 {
+		return bare(gp.StatusNotFound)
+	}
+	app := candidates[i]
+	e.selectOn(ch, app)
+	if app.Domain == nil || cmd.P2&noAnswer == noAnswer {
+		return answer(nil)
+	}
+	const tagFCI, tagName, tagProprietary, tagLargestData = 0x6F, 0x84, 0xA5, 0x9F65
+	return answer(gp.Encode(tagFCI,
+		gp.Encode(tagName, []byte(app.AID)),
+		gp.Encode(tagProprietary, gp.Encode(tagLargestData, []byte{0xFF}))))
+}
+
+func (e *Element) selectOn(ch *channel, app *application) {
+	*ch = channel{selected: app}
+	e.forgetAppletSessions(app)
+}
+
+// channelsOf returns the logical channels on which app is selected.
+func (e *Element) channelsOf(app *application) []*channel {
+	return slices.DeleteFunc(slices.Clone(e.channels[:]), func(ch *channel) bool {
+		return ch == nil || ch.selected != app
+	})
+}
