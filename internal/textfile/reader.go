@@ -39,6 +39,9 @@ const (
 // [ErrUndecodable] at binary data, at a control character other than white
 // space, at bytes that do not fit the encoding, and where the encoding is in
 // doubt. The text never holds U+FFFD. An error can come after part of the text.
+//
+// Other legacy encodings are recognised by their shape and refused. A few
+// characters of one can still happen to be well-formed Shift_JIS.
 func NewReader(r io.Reader) io.Reader {
 	return &reader{source: bufio.NewReaderSize(r, window), line: 1}
 }

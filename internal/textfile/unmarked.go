@@ -3,11 +3,10 @@ package textfile
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/japanese"
 	"golang.org/x/text/transform"
 )
 
@@ -24,13 +23,14 @@ func detectUnmarked(sample []byte, atEOF bool) (*charset, error) {
 		}
 		return utf8Text, nil
 	}
-	if startsWithJapaneseUTF8(sample[asciiPrefix(sample):]) {
-		return utf8Text, nil // damaged further on, which decoding will report by line
-	}
-	if mayBeEUCJP(sample) {
-		return nil, errors.New("the text could be EUC-JP, which is not supported, or half-width katakana in Shift_JIS; save it as UTF-8")
-	}
-	if !readsAsJapanese(decodeSample(japanese.ShiftJIS, sample)) {
+	text := readAsShiftJIS(sample)
+	switch {
+	case startsWithJapaneseUTF8(sample[asciiPrefix(sample):]),
+		slices.Contains(text, utf8.RuneError) && indexUTF8Line(sample) >= 0:
+		return utf8Text, nil // but damaged, which decoding will report by line
+	case hasEUCShape(sample) && slices.ContainsFunc(text, isHalfWidthKana):
+		return nil, errors.New("the text could be half-width katakana in Shift_JIS, or in an unsupported encoding such as EUC-JP, GBK or EUC-KR; save it as UTF-8")
+	case hasWesternShape(sample), !readsAsJapanese(text):
 		return nil, errors.New("the file seems to be in an encoding other than " + supported + ", such as Windows-1252; save it as UTF-8")
 	}
 	return shiftJIS, nil
@@ -45,10 +45,10 @@ func withoutCutCharacter(sample []byte) []byte {
 	return sample
 }
 
-// decodeSample leaves out a character that the end of sample cuts in two.
-func decodeSample(enc encoding.Encoding, sample []byte) []rune {
+// readAsShiftJIS leaves out a character that the end of sample cuts in two.
+func readAsShiftJIS(sample []byte) []rune {
 	text := make([]byte, maxGrowth*len(sample))
-	n, _, err := enc.NewDecoder().Transform(text, sample, false)
+	n, _, err := shiftJIS.encoding.NewDecoder().Transform(text, sample, false)
 	if err != nil && !errors.Is(err, transform.ErrShortSrc) {
 		return []rune{utf8.RuneError}
 	}
@@ -71,29 +71,36 @@ func mayBeHalfWidthKana(text []rune) bool {
 	return true
 }
 
-// mayBeEUCJP relies on Shift_JIS starting its kana and common kanji with bytes
-// from 81 to 9F, which EUC-JP all but avoids.
-func mayBeEUCJP(sample []byte) bool {
-	const singleShift2 = 0x8E // precedes a half-width katakana in EUC-JP
-	var others, shifts int
-	for _, b := range sample {
-		if b == singleShift2 {
-			shifts++
-		} else if b >= utf8.RuneSelf {
-			others++
+// hasEUCShape reports whether all bytes outside ASCII come in pairs that start
+// from A1 up. Shift_JIS starts its kana and common kanji with bytes below that.
+func hasEUCShape(sample []byte) bool {
+	const lowest, singleShift = 0xA1, 0x8E // EUC-JP puts 8E before a half-width katakana
+	for i := 0; i+1 < len(sample); i++ {
+		if sample[i] < utf8.RuneSelf {
+			continue
 		}
-	}
-	if others <= shifts {
-		return false // kanji of Shift_JIS that start with 8E are likelier
-	}
-	found := false
-	for _, c := range decodeSample(japanese.EUCJP, sample) {
-		if c == utf8.RuneError {
+		if (sample[i] < lowest && sample[i] != singleShift) || sample[i+1] < utf8.RuneSelf {
 			return false
 		}
-		found = found || c > unicode.MaxASCII
+		i++
 	}
-	return found
+	return true
+}
+
+// hasWesternShape reports whether each byte outside ASCII stands alone, and
+// follows a Latin letter if it would start a kanji, as in "Renée’s".
+func hasWesternShape(sample []byte) bool {
+	const lastKanaLead = 0x83 // no Western letter lies this low
+	previous := byte(' ')
+	for _, b := range sample {
+		startsKanji := b < 0xA1 || b > 0xDF
+		if b >= utf8.RuneSelf &&
+			(b <= lastKanaLead || previous >= utf8.RuneSelf || (startsKanji && !isASCIILetter(rune(previous)))) {
+			return false
+		}
+		previous = b
+	}
+	return true
 }
 
 // readsAsJapanese tells Shift_JIS from a Western code page, whose accents and
@@ -108,7 +115,7 @@ func readsAsJapanese(text []rune) bool {
 			if !touches(text, i, isASCIILetter) {
 				return true
 			}
-		case c < '｡' || c > 'ﾟ':
+		case !isHalfWidthKana(c):
 			return true
 		}
 	}
@@ -150,6 +157,8 @@ func isJapanese(c rune) bool {
 		(c >= 0xFF01 && c <= 0xFFEF) || // full-width and half-width forms
 		c == '※'
 }
+
+func isHalfWidthKana(c rune) bool { return c >= '｡' && c <= 'ﾟ' }
 
 func isASCIILetter(c rune) bool { return c <= unicode.MaxASCII && unicode.IsLetter(c) }
 
