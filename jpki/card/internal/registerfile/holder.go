@@ -9,8 +9,13 @@ import (
 	"unicode/utf8"
 )
 
+const spreadsheetAdvice = "format the column as text and fill it again from the original data"
+
 var (
 	scientific = regexp.MustCompile(`^[-+]?\d+([.,]\d*[Ee][-+]?|[Ee][-+])\d+$`)
+
+	// reformatted matches 1001.0 and 1,001, which would be other holders than 1001.
+	reformatted = regexp.MustCompile(`^(\d+\.0|[1-9]\d{0,2}(,\d{3})+)$`)
 
 	// A My Number is printed in three groups of four digits.
 	twelveDigits = regexp.MustCompile(`^(\d{4})[-‐−ー ]?(\d{4})[-‐−ー ]?(\d{4})$`)
@@ -20,9 +25,9 @@ var (
 // with full-width ASCII narrowed and its case unchanged.
 //
 // It refuses a reference that is empty, is over 128 characters, holds control
-// or invisible characters, is in a spreadsheet's scientific notation, or could
-// be a My Number: twelve digits, together or in groups of four, with a valid
-// check digit. Errors do not repeat the reference.
+// or invisible characters, is a number as a spreadsheet rewrites it (1.23E+11,
+// 1001.0, 1,001), or could be a My Number: twelve digits, together or in groups
+// of four, with a valid check digit. Errors do not repeat the reference.
 func NormalizeHolder(text string) (string, error) {
 	holder := strings.Map(narrow, strings.TrimFunc(text, isPadding))
 	switch {
@@ -35,8 +40,9 @@ func NormalizeHolder(text string) (string, error) {
 	case strings.ContainsFunc(holder, isControl):
 		return "", errors.New("the holder reference holds a line break, a control character or an invisible one")
 	case scientific.MatchString(holder):
-		return "", errors.New("a spreadsheet has rewritten the holder reference in scientific notation (like 1.23E+11): " +
-			"format the column as text and fill it again from the original data")
+		return "", errors.New("a spreadsheet has rewritten the holder reference in scientific notation (like 1.23E+11): " + spreadsheetAdvice)
+	case reformatted.MatchString(holder):
+		return "", errors.New("a spreadsheet has rewritten the holder reference as a decimal number (like 1234.0 or 1,234): " + spreadsheetAdvice)
 	case isMyNumber(holder):
 		return "", errors.New("the holder reference has the form and check digit of a My Number, which must never be stored: " +
 			"use another reference, or, if these are not My Numbers, put a letter before each")

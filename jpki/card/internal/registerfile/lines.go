@@ -87,7 +87,7 @@ func (r *lineReader) buffered() []byte {
 	}
 	if _, err := r.source.Peek(1); err != nil {
 		r.done = true
-		if err != io.EOF { //nolint:errorlint // a wrapped EOF is a failure of the source
+		if err != io.EOF {
 			r.err = err
 		}
 		return nil
