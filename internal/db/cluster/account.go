@@ -26,15 +26,19 @@ func serverAccount() (account, error) {
 		return account{}, nil
 	}
 	for id := uint32(firstSpareID); id <= lastSpareID; id++ {
-		name := strconv.Itoa(int(id))
-		_, noUser := user.LookupId(name)
-		_, noGroup := user.LookupGroupId(name)
-		if noUser != nil && noGroup != nil {
+		if !assigned(id) {
 			return account{&syscall.Credential{Uid: id, Gid: id}}, nil
 		}
 	}
 	return account{}, fmt.Errorf("PostgreSQL cannot run as root, and the ids %d to %d are all taken: run Inro as an ordinary user",
 		firstSpareID, lastSpareID)
+}
+
+func assigned(id uint32) bool {
+	name := strconv.Itoa(int(id))
+	_, userErr := user.LookupId(name)
+	_, groupErr := user.LookupGroupId(name)
+	return userErr == nil || groupErr == nil
 }
 
 // named returns the account for initdb, which insists on a uid that has a name.

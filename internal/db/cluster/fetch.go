@@ -111,7 +111,7 @@ func (s sources) fillCache(ctx context.Context, m major) error {
 	if err != nil {
 		return err
 	}
-	if err := filepath.WalkDir(unpacked, settle); err != nil {
+	if err := settle(unpacked); err != nil {
 		return fmt.Errorf("saving the programs: %w", err)
 	}
 	if err := os.Rename(unpacked, s.cacheOf(m)); err != nil {
@@ -139,22 +139,29 @@ func (s sources) download(release embeddedpostgres.PostgresVersion, staging stri
 	return unpacked, nil
 }
 
-// settle makes an unpacked file durable, and readable by all but writable only
-// by its owner, whatever the umask and the archive say.
-func settle(path string, entry fs.DirEntry, err error) error {
-	if err != nil || entry.Type() == fs.ModeSymlink {
-		return err
-	}
-	info, err := entry.Info()
+// settle makes the unpacked files durable, and readable by all but writable only
+// by their owner, whatever the umask and the archive say.
+func settle(dir string) error {
+	root, err := os.OpenRoot(dir)
 	if err != nil {
 		return err
 	}
-	mode := fs.FileMode(0o644)
-	if entry.IsDir() || info.Mode()&0o100 != 0 {
-		mode = 0o755
-	}
-	if err := os.Chmod(path, mode); err != nil {
-		return err
-	}
-	return syncPath(path)
+	defer root.Close()
+	return fs.WalkDir(root.FS(), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.Type() == fs.ModeSymlink {
+			return err
+		}
+		info, err := entry.Info()
+		if err != nil {
+			return err
+		}
+		mode := fs.FileMode(0o644)
+		if entry.IsDir() || info.Mode()&0o100 != 0 {
+			mode = 0o755
+		}
+		if err := root.Chmod(name, mode); err != nil {
+			return err
+		}
+		return syncPath(filepath.Join(dir, name))
+	})
 }

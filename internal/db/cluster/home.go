@@ -60,7 +60,11 @@ func makePrivate(path string) error {
 	if owner != os.Geteuid() {
 		return fmt.Errorf("the directory belongs to uid %d, not to uid %d: run Inro as its owner", owner, os.Geteuid())
 	}
-	if err := os.Chmod(path, 0o700); err != nil { //nolint:gosec // a directory needs its search bit
+	return closeToOthers(path)
+}
+
+func closeToOthers(dir string) error {
+	if err := os.Chmod(dir, 0o700); err != nil { //nolint:gosec // a directory needs its search bit
 		return fmt.Errorf("closing the directory to other users: %w", err)
 	}
 	return nil

@@ -42,6 +42,10 @@ func prepareServer(ctx context.Context, home *home, opts options) (*server, erro
 			return nil, err
 		}
 	}
+	// A restored copy may have another mode and owner.
+	if err := closeToOthers(home.dataDir()); err != nil {
+		return nil, err
+	}
 	if err := s.account.take(home.dataDir()); err != nil {
 		return nil, err
 	}
