@@ -53,7 +53,7 @@ func (r *accessRules) replace(rules []rule) {
 
 func randomBytes(n int) []byte {
 	b := make([]byte, n)
-	rand.Read(b) //nolint:gosec // it never returns an error
+	rand.Read(b) // never fails
 	return b
 }
 
