@@ -5,6 +5,7 @@ CREATE TABLE issuers (
     kind        kind NOT NULL,
     generation  integer NOT NULL,
     certificate bytea NOT NULL,
+    shards      integer NOT NULL DEFAULT 0, -- the most CRLs it has ever had
     UNIQUE (kind, generation)
 );
 

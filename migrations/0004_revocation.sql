@@ -21,6 +21,7 @@ CREATE TABLE card_crls (
     this_update timestamptz NOT NULL,
     next_update timestamptz NOT NULL,
     digest      bytea NOT NULL,
+    source      text NOT NULL,
     UNIQUE (kind, signer, partition)
 );
 

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	tag "golang.org/x/crypto/cryptobyte/asn1"
 
-	"github.com/inro-pki/inro/internal/cms/sigalg"
+	"github.com/inro-pki/inro/internal/sigalg"
 )
 
 // attributes is what verifying needs of the signed attributes.

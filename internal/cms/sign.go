@@ -9,7 +9,7 @@ import (
 
 	"go.mozilla.org/pkcs7"
 
-	"github.com/inro-pki/inro/internal/cms/sigalg"
+	"github.com/inro-pki/inro/internal/sigalg"
 )
 
 // SignOptions shape the message that [Sign] makes.

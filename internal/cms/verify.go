@@ -9,7 +9,7 @@ import (
 
 	"go.mozilla.org/pkcs7"
 
-	"github.com/inro-pki/inro/internal/cms/sigalg"
+	"github.com/inro-pki/inro/internal/sigalg"
 )
 
 // Verify returns nil if the key of [Message.Signer] has signed content, which

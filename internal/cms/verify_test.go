@@ -11,7 +11,7 @@ import (
 	"go.mozilla.org/pkcs7"
 	tag "golang.org/x/crypto/cryptobyte/asn1"
 
-	"github.com/inro-pki/inro/internal/cms/sigalg"
+	"github.com/inro-pki/inro/internal/sigalg"
 )
 
 func TestVerifyRefusesWeakMessagesByOpenSSL(t *testing.T) {

@@ -21,7 +21,7 @@ import (
 type Queue struct {
 	client  *river.Client[db.Tx]
 	workers *river.Workers
-	chores  []chore
+	chores  []*chore
 }
 
 // A Job is the arguments of some work, stored as JSON. Its Kind never changes.

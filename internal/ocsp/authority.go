@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/inro-pki/inro/internal/cms/sigalg"
+	"github.com/inro-pki/inro/internal/sigalg"
 )
 
 // checkSigner returns nil if the issuer, or a delegate whose certificate the

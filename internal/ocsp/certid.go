@@ -11,7 +11,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	tag "golang.org/x/crypto/cryptobyte/asn1"
 
-	"github.com/inro-pki/inro/internal/cms/sigalg"
+	"github.com/inro-pki/inro/internal/sigalg"
 )
 
 // A CertID names a certificate by its issuer and serial (RFC 6960, section 4.1.1).

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 	tag "golang.org/x/crypto/cryptobyte/asn1"
 
-	"github.com/inro-pki/inro/internal/cms/sigalg"
+	"github.com/inro-pki/inro/internal/sigalg"
 )
 
 func tlv(t tag.Tag, parts ...[]byte) []byte {

@@ -1,24 +1,27 @@
 package gp
 
-import "slices"
+func toAccessRules(tag Tag, value []byte) []Command {
+	const berTLV = 0x10 // P1 of STORE DATA
+	return personalize(AccessRules, berTLV, Encode(tag, value), maxData)
+}
 
-// AllowApps returns the commands that replace the ARA-M's rules for one
-// application, so that only Android apps signed with the given certificates
-// (SHA-1 or SHA-256 hashes) can reach it. The first two commands delete the old
-// rules; the second may answer StatusNoData when there were none.
+// ClearRules returns the commands that delete the ARA-M's rules for an
+// application. The last may answer StatusNoData if there were none.
+func ClearRules(aid AID) []Command {
+	return toAccessRules(0xF1, Encode(tagAID, []byte(aid)))
+}
+
+// AllowApps returns the commands that let Android apps reach an application if
+// they are signed with one of the certificates (SHA-1 or SHA-256 hashes).
 //
 // A rule never names a package: Android treats that as a parse error, which
 // shuts every app out of the element.
-func AllowApps(aid AID, certificateHashes [][]byte, blockSize int) []Command {
-	const (
-		berTLV = 0x10 // P1 of STORE DATA
-		always = 0x01
-	)
-	target := Encode(tagAID, []byte(aid))
-	commands := personalize(AccessRules, berTLV, Encode(0xF1, target), blockSize)
+func AllowApps(aid AID, certificateHashes [][]byte) []Command {
+	const always = 0x01
+	var commands []Command
 	for _, hash := range certificateHashes {
-		rule := Encode(0xE2, Encode(0xE1, target, Encode(0xC1, hash)), Encode(0xE3, Encode(0xD0, []byte{always})))
-		commands = slices.Concat(commands, personalize(AccessRules, berTLV, Encode(0xF0, rule), blockSize))
+		who := Encode(0xE1, Encode(tagAID, []byte(aid)), Encode(0xC1, hash))
+		commands = append(commands, toAccessRules(0xF0, Encode(0xE2, who, Encode(0xE3, Encode(0xD0, []byte{always}))))...)
 	}
 	return commands
 }
