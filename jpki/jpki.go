@@ -44,10 +44,10 @@ func Open(ctx context.Context, b base.Base, p Parts) (*Lifecycle, error) {
 	l := &Lifecycle{base: b, parts: p}
 	l.sessions = tsm.NewSessions(p.Elements, errand{l})
 
-	jobs.Handle(b.Jobs, func(ctx context.Context, _ revocation.CardsChanged) error { return l.followCards(ctx) })
+	jobs.Handle(b.Jobs, func(ctx context.Context, _ revocation.CardsChanged) error { return l.FollowCards(ctx) })
 	jobs.Handle(b.Jobs, func(ctx context.Context, _ erasureDue) error { return l.pushErasures(ctx) })
 	b.Jobs.Every(time.Minute, "recheck cards by OCSP", l.recheckCards)
-	b.Jobs.Every(time.Minute, "follow the cards", l.followCards)
+	b.Jobs.Every(time.Minute, "follow the cards", l.FollowCards)
 	b.Jobs.Every(time.Minute, "revoke undelivered certificates", l.abandonUndelivered)
 	b.Jobs.Every(time.Minute, "expire certificates", l.expire)
 	b.Jobs.Every(time.Minute, "remind of expiry", l.remind)

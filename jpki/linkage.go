@@ -27,7 +27,8 @@ func (l *Lifecycle) ReportCard(ctx context.Context, from audit.Actor, e revocati
 	return l.follow(ctx, party{actor: from}, e.Cards)
 }
 
-func (l *Lifecycle) followCards(ctx context.Context) error {
+// FollowCards applies every change of card status that is still waiting.
+func (l *Lifecycle) FollowCards(ctx context.Context) error {
 	return l.parts.Cards.Follow(ctx, func(ctx context.Context, cards []revocation.Card) error { return l.follow(ctx, system, cards) })
 }
 

@@ -1,0 +1,113 @@
+// Package api is the HTTP edge. It puts the audiences' routes together, behind
+// the limits and headers that all of them share.
+package api
+
+import (
+	"fmt"
+	"net/http"
+	"runtime/debug"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humachi"
+	"github.com/go-chi/chi/v5"
+
+	"github.com/inro-pki/inro/api/app"
+	"github.com/inro-pki/inro/api/internal/edge"
+	"github.com/inro-pki/inro/api/operator"
+	"github.com/inro-pki/inro/api/pages"
+	"github.com/inro-pki/inro/api/service"
+	"github.com/inro-pki/inro/federation"
+)
+
+// Parts are what the routes serve.
+type Parts struct {
+	Operator   operator.Handlers
+	Status     service.Status
+	Federation *federation.Federation
+
+	Rate     int // requests a second from one address
+	OCSPRate int
+
+	// Sandbox serves the stand-ins below /sandbox. It is nil in production.
+	Sandbox http.Handler
+}
+
+// New returns the server's handler.
+func New(p Parts) http.Handler {
+	b := p.Operator.Base
+	router := chi.NewRouter()
+	metrics := newMetrics(b)
+	router.Use(metrics.measure, p.gate())
+	router.NotFound(func(w http.ResponseWriter, r *http.Request) { edge.Fail(w, r, edge.ErrNoRoute) })
+	router.MethodNotAllowed(func(w http.ResponseWriter, r *http.Request) {
+		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodDelete} {
+			if router.Match(chi.NewRouteContext(), method, r.URL.Path) {
+				w.Header().Add("Allow", method)
+			}
+		}
+		edge.Fail(w, r, edge.ErrMethod)
+	})
+
+	described := humachi.New(router, openAPI(b.URL))
+	app.Register(described, p.Operator.Lifecycle, p.Federation)
+	p.Operator.AddTo(described)
+	p.Status.AddTo(router)
+	service.OIDC{Provider: p.Operator.OIDC}.AddTo(router)
+	pages.Pages{URL: b.URL, Federation: p.Federation, OIDC: p.Operator.OIDC}.AddTo(router)
+	p.addProbes(router, metrics)
+	if p.Sandbox != nil {
+		router.Mount("/sandbox", p.Sandbox)
+		router.Get("/", http.RedirectHandler("/sandbox", http.StatusSeeOther).ServeHTTP)
+	}
+	return router
+}
+
+func openAPI(url string) huma.Config {
+	config := huma.DefaultConfig("Inro", "1")
+	config.Info.Description = "The app's and the operator's API. OCSP, CRLs and OpenID Connect follow their own standards."
+	config.Servers = []*huma.Server{{URL: url}}
+	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil // its viewer comes from a CDN
+	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
+		edge.SessionToken: {Type: "http", Scheme: "bearer", Description: "The token that came with the session."},
+		edge.AccessToken:  {Type: "http", Scheme: "bearer", Description: "An operator's or the card issuer's token."},
+	}
+	return config
+}
+
+const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src 'self'; " +
+	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+// gate is what every request passes first.
+func (p Parts) gate() func(http.Handler) http.Handler {
+	b := p.Operator.Base
+	general, ocsp := edge.NewRateLimit(p.Rate, b.Now), edge.NewRateLimit(p.OCSPRate, b.Now)
+	return func(next http.Handler) http.Handler {
+		limited := edge.Limits(next)
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			r = r.WithContext(edge.WithLog(r.Context(), b.Log))
+			defer func() {
+				if value := recover(); value != nil {
+					edge.Fail(w, r, fmt.Errorf("panic: %v\n%s", value, debug.Stack()))
+				}
+			}()
+			h := w.Header()
+			h.Set("Cache-Control", "no-store") // a cached "good" would outlive a revocation
+			h.Set("Content-Security-Policy", contentSecurityPolicy)
+			h.Set("Referrer-Policy", "no-referrer")
+			h.Set("X-Content-Type-Options", "nosniff")
+
+			rate := general
+			if service.IsOCSP(r) {
+				rate = ocsp
+			}
+			switch err := rate.Allow(r); {
+			case err != nil:
+				edge.Fail(w, r, err)
+			case operator.IsLong(r):
+				next.ServeHTTP(w, r)
+			default:
+				limited.ServeHTTP(w, r)
+			}
+		})
+	}
+}

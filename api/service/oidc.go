@@ -1,0 +1,82 @@
+package service
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+
+	"github.com/go-chi/chi/v5"
+	spec "github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/inro-pki/inro/api/internal/edge"
+	"github.com/inro-pki/inro/federation/oidc"
+	"github.com/inro-pki/inro/internal/keys"
+)
+
+// OIDC is the back channel of OpenID Connect. The browser's part is in package pages.
+type OIDC struct{ Provider *oidc.Provider }
+
+// AddTo adds the routes.
+func (o OIDC) AddTo(r chi.Router) {
+	r.Get(spec.DiscoveryEndpoint, func(w http.ResponseWriter, _ *http.Request) {
+		edge.WriteJSON(w, http.StatusOK, o.Provider.Discovery())
+	})
+	r.Get(oidc.KeysPath, func(w http.ResponseWriter, _ *http.Request) { edge.WriteJSON(w, http.StatusOK, o.Provider.Keys()) })
+	r.Post(oidc.TokenPath, o.token)
+	r.Get(oidc.UserInfoPath, o.userInfo)
+	r.Post(oidc.UserInfoPath, o.userInfo)
+}
+
+func (o OIDC) token(w http.ResponseWriter, r *http.Request) {
+	from, err := credentials(r)
+	var tokens *spec.AccessTokenResponse
+	if err == nil {
+		tokens, err = o.Provider.Token(r.Context(), from, r.PostForm)
+	}
+	answer(w, r, tokens, err)
+}
+
+func credentials(r *http.Request) (oidc.Credentials, error) {
+	if r.ParseForm() != nil {
+		return oidc.Credentials{}, spec.ErrInvalidRequest().WithDescription("the form cannot be read")
+	}
+	inForm := oidc.Credentials{ClientID: r.PostForm.Get("client_id"), Secret: keys.Token(r.PostForm.Get("client_secret"))}
+	user, password, basic := r.BasicAuth()
+	if !basic {
+		return inForm, nil
+	}
+	// RFC 6749 2.3.1 has both form-encoded. What is not, matches no client.
+	user, _ = url.QueryUnescape(user)
+	password, _ = url.QueryUnescape(password)
+	if inForm.Secret != "" || inForm.ClientID != "" && inForm.ClientID != user {
+		return oidc.Credentials{}, spec.ErrInvalidRequest().WithDescription("the client authenticates in two ways")
+	}
+	return oidc.Credentials{ClientID: user, Secret: keys.Token(password)}, nil
+}
+
+func (o OIDC) userInfo(w http.ResponseWriter, r *http.Request) {
+	token := edge.Bearer(r.Header.Get("Authorization"))
+	if token == "" {
+		token = keys.Token(r.PostFormValue("access_token")) //nolint:gosec // edge.Limits has bounded the body
+	}
+	info, err := o.Provider.UserInfo(r.Context(), token)
+	answer(w, r, info, err)
+}
+
+func answer[T any](w http.ResponseWriter, r *http.Request, body T, err error) {
+	refusal, refused := errors.AsType[*oidc.Error](err)
+	switch {
+	case err == nil:
+		edge.WriteJSON(w, http.StatusOK, body)
+	case !refused:
+		edge.WriteJSON(w, edge.Explain(r.Context(), err).Status, spec.ErrServerError())
+	case refusal.ErrorType == spec.InvalidClient:
+		w.Header().Set("WWW-Authenticate", `Basic realm="Inro"`)
+		edge.WriteJSON(w, http.StatusUnauthorized, refusal)
+	case refusal.ErrorType == oidc.InvalidToken:
+		w.Header().Set("WWW-Authenticate", `Bearer error="invalid_token"`)
+		edge.WriteJSON(w, http.StatusUnauthorized, refusal)
+	default:
+		edge.WriteJSON(w, http.StatusBadRequest, refusal)
+	}
+}
