@@ -58,19 +58,17 @@ func (ss *Sessions[W]) prepare(v *visit) {
 func (ss *Sessions[W]) step(ctx context.Context, s *Session[W], responses [][]byte) error {
 	v, provider := &s.Visit, ss.elements.sp
 	answers, err := v.Link.Receive(responses)
-	if errors.Is(err, link.ErrKnockedAgain) {
+	switch {
+	case errors.Is(err, link.ErrKnockedAgain):
 		return nil
-	}
-	if err != nil {
+	case v.Phase == returning && !ss.appletAnswered(answers, err):
+		ss.prepare(v) // it may be gone, and only the issuer's domain can say
+		return nil
+	case err != nil:
 		return err
 	}
 	switch v.Phase {
 	case returning:
-		offer, err := answers.Offer()
-		if errors.Is(err, link.ErrRefused) || err == nil && !provider.Owns(offer) {
-			ss.prepare(v) // the applet may be gone, and only the issuer's domain can say
-			return nil
-		}
 		return ss.arrive(v, answers)
 	case preparing:
 		outcome, err := ss.elements.sei.Step(&v.Link, v.SEI, answers)
@@ -92,6 +90,20 @@ func (ss *Sessions[W]) step(ctx context.Context, s *Session[W], responses [][]by
 		return ss.work(ctx, s, answers)
 	}
 	return fmt.Errorf("unknown phase %q", v.Phase)
+}
+
+// appletAnswered reports whether a knock found the applet under our keys, or
+// else something that deserves an error. Android sends nothing more after a
+// SELECT that fails, so then answers are missing.
+func (ss *Sessions[W]) appletAnswered(answers link.Answers, err error) bool {
+	if err != nil {
+		return !errors.Is(err, link.ErrCutShort)
+	}
+	offer, err := answers.Offer()
+	if err != nil {
+		return !errors.Is(err, link.ErrRefused)
+	}
+	return ss.elements.sp.Owns(offer)
 }
 
 func (ss *Sessions[W]) arrive(v *visit, answers link.Answers) error {

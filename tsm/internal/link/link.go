@@ -162,8 +162,12 @@ func (l *Link) Receive(responses [][]byte) (Answers, error) {
 	if knocked != nil {
 		want += 2
 	}
-	if len(responses) != want {
-		return Answers{}, ErrCutShort.Withf("%d answers to %d commands", len(responses), want)
+	// Android sends nothing after a SELECT that fails. The commands before it
+	// then say best what went wrong.
+	unselected := knocked != nil && len(sent) > 0 && len(responses) == want-1
+	cutShort := ErrCutShort.Withf("%d answers to %d commands", len(responses), want)
+	if len(responses) != want && !unselected {
+		return Answers{}, cutShort
 	}
 	if authenticates {
 		if r, err := gp.ParseResponse(responses[0]); err != nil || r.Status != gp.StatusOK {
@@ -175,8 +179,8 @@ func (l *Link) Receive(responses [][]byte) (Answers, error) {
 	if err != nil {
 		return Answers{}, err
 	}
-	answers := Answers{Commands: commands, offerErr: errors.New("no channel was asked for")}
-	if knocked == nil {
+	answers := Answers{Commands: commands, offerErr: cutShort}
+	if knocked == nil || unselected {
 		return answers, nil
 	}
 	// The answer to SELECT is passed over: it proves nothing, and may be empty.

@@ -1,0 +1,104 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	v1 "github.com/inro-pki/inro/api/v1"
+)
+
+type adminCommand struct {
+	remote
+	Cert struct {
+		Show     certShow     `cmd:"" help:"Show a phone certificate."`
+		Hold     certHold     `cmd:"" help:"Put both certificates of its phone on hold."`
+		Revoke   certRevoke   `cmd:"" help:"Revoke a certificate, and have its key erased."`
+		Unerased certUnerased `cmd:"" help:"List ended certificates that are still in a phone."`
+	} `cmd:"" help:"Phone certificates."`
+	Holder struct {
+		Find holderFind `cmd:"" help:"Find a holder by name and birth date, or by reference."`
+		Hold holderHold `cmd:"" help:"Put both of a holder's certificates on hold."`
+	} `cmd:"" help:"Holders."`
+	Client struct {
+		Add clientAdd `cmd:"" help:"Register a service that speaks OpenID Connect."`
+	} `cmd:"" help:"Relying services."`
+	Cards struct {
+		Import  cardsImport  `cmd:"" help:"Add a CSV or JSON Lines file to the card register, all or nothing."`
+		Refresh cardsRefresh `cmd:"" help:"Fetch the card issuer's CRLs now. Fails if an alarm stands."`
+	} `cmd:"" help:"The card register and card status."`
+	Token struct {
+		Add    tokenAdd    `cmd:"" help:"Make a bearer token."`
+		Remove tokenRemove `cmd:"" help:"End a bearer token."`
+	} `cmd:"" help:"Bearer tokens."`
+	Alarms alarmsList `cmd:"" help:"List the standing alarms."`
+}
+
+func (c *adminCommand) AfterApply(k *kong.Context) error {
+	return k.BindSingletonProvider(func(t *terminal) (*caller, error) {
+		token := strings.TrimSpace(os.Getenv("INRO_TOKEN"))
+		if token == "" {
+			return nil, errors.New("set INRO_TOKEN to an operator token; the first is in the data directory's admin.token")
+		}
+		return c.caller(t, token)
+	})
+}
+
+type clientAdd struct {
+	Name        string   `required:"" placeholder:"TEXT" help:"The name that holders see."`
+	RedirectURI []string `required:"" sep:"none" name:"redirect-uri" placeholder:"URL" help:"Where the browser returns. May be repeated."`
+}
+
+func (c *clientAdd) Run(call *caller) error {
+	added, err := call.server.AddClient(call.ctx, v1.ClientRequest{Name: c.Name, RedirectURIs: c.RedirectURI})
+	if err != nil {
+		return err
+	}
+	return show(call, added, "issuer:        "+added.Issuer, "client_id:     "+added.ID, "client_secret: "+added.Secret)
+}
+
+type tokenAdd struct {
+	Name string `arg:"" help:"Names the token's owner in audit records."`
+	Role string `required:"" enum:"operator,card-issuer" help:"operator, or card-issuer for events and the register only."`
+}
+
+func (c *tokenAdd) Run(call *caller) error {
+	token, err := call.server.AddToken(call.ctx, v1.TokenRequest{Name: c.Name, Role: c.Role})
+	if err != nil {
+		return err
+	}
+	return show(call, token, token.Token)
+}
+
+type tokenRemove struct {
+	Name string `arg:"" help:"The token's name."`
+}
+
+func (c *tokenRemove) Run(call *caller) error {
+	if err := call.server.RemoveToken(call.ctx, c.Name); err != nil {
+		return err
+	}
+	return show(call, struct{}{}, "Removed.")
+}
+
+type alarmsList struct{}
+
+func (*alarmsList) Run(call *caller) error {
+	alarms, err := call.server.Alarms(call.ctx)
+	if err != nil {
+		return err
+	}
+	return showAlarms(call, alarms)
+}
+
+func showAlarms(call *caller, alarms v1.Alarms) error {
+	lines := []string{fmt.Sprintf("Alarms: %d", len(alarms.Alarms))}
+	for _, a := range alarms.Alarms {
+		lines = append(lines, fmt.Sprintf("%s, since %s: %s (%s)", a.Source, a.Since.Format(time.RFC3339), a.Detail, a.Code))
+	}
+	return show(call, alarms, lines...)
+}

@@ -1,0 +1,103 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/inro-pki/inro/api"
+	"github.com/inro-pki/inro/api/operator"
+	"github.com/inro-pki/inro/api/service"
+	"github.com/inro-pki/inro/ca"
+	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/federation/oidc"
+	"github.com/inro-pki/inro/internal/access"
+	"github.com/inro-pki/inro/internal/base"
+	"github.com/inro-pki/inro/internal/config"
+	"github.com/inro-pki/inro/internal/kind"
+	"github.com/inro-pki/inro/internal/sim/sandbox"
+	"github.com/inro-pki/inro/jpki"
+	"github.com/inro-pki/inro/jpki/card"
+	"github.com/inro-pki/inro/revocation"
+	"github.com/inro-pki/inro/tsm"
+	"github.com/inro-pki/inro/tsm/push"
+	"github.com/inro-pki/inro/tsm/sei"
+	"github.com/inro-pki/inro/tsm/sp"
+)
+
+// wire builds the packages on each other, from the bottom up. standIns is nil in
+// production.
+func wire(ctx context.Context, b base.Base, s config.Settings, o outside, tokens *access.Tokens, standIns *sandbox.Sandbox) (http.Handler, error) {
+	authority, err := ca.Open(ctx, b, ca.Settings{
+		Organization: s.CA.Organization, OrganizationJapanese: s.CA.OrganizationJapanese,
+		Policy: s.CA.Policy, CPS: cmp.Or(s.CA.CPSURL, b.URL+"/sandbox"), Shards: s.CA.CRLShards,
+	})
+	if err != nil {
+		return nil, err
+	}
+	elements, err := wireTSM(ctx, b, o)
+	if err != nil {
+		return nil, err
+	}
+	cards := revocation.NewCards(b, o.cards, s.Card.CRLInterval.Duration)
+	register, err := card.OpenRegister(ctx, b)
+	if err != nil {
+		return nil, err
+	}
+	var trust kind.Pair[card.Trust]
+	for _, k := range kind.Both() {
+		*trust.Of(k) = card.Trust{Anchors: o.cards.Of(k).Anchors, Policies: s.Card.Of(k).Policies}
+	}
+	lifecycle, err := jpki.Open(ctx, b, jpki.Parts{
+		CA: authority, Elements: elements, Verifier: card.NewVerifier(trust), Register: register, Cards: cards,
+		Reminder: time.Duration(s.Lifecycle.ReminderDays) * 24 * time.Hour, CardRecheck: s.Card.OCSPInterval.Duration,
+	})
+	if err != nil {
+		return nil, err
+	}
+	logins, err := federation.Open(ctx, b, lifecycle)
+	if err != nil {
+		return nil, err
+	}
+	provider, err := oidc.Open(ctx, b, logins)
+	if err != nil {
+		return nil, err
+	}
+	parts := api.Parts{
+		Operator:   operator.Handlers{Base: b, Tokens: tokens, Lifecycle: lifecycle, Register: register, Cards: cards, OIDC: provider},
+		Status:     service.Status{CA: authority, Responder: revocation.NewResponder(b, authority), Publisher: revocation.NewPublisher(b, authority)},
+		Federation: logins, Rate: s.Limits.Requests, OCSPRate: s.Limits.OCSP,
+	}
+	if standIns != nil {
+		if err := standIns.AddService(ctx, provider); err != nil {
+			return nil, err
+		}
+		parts.Sandbox = standIns
+	}
+	return api.New(parts), nil
+}
+
+func wireTSM(ctx context.Context, b base.Base, o outside) (*tsm.Elements, error) {
+	var err error
+	if o.elements.Handover, err = b.Keys.Secret(ctx, "sei/handover-1"); err != nil {
+		return nil, err
+	}
+	issuer, err := sei.New(o.elements)
+	if err != nil {
+		return nil, err
+	}
+	master, err := b.Keys.Secret(ctx, "sp/master-1")
+	if err != nil {
+		return nil, err
+	}
+	permits, err := b.Keys.Secret(ctx, "sp/permits-1")
+	if err != nil {
+		return nil, err
+	}
+	sender, err := push.NewSender(context.WithoutCancel(ctx), o.push) // the SDK keeps the context for its tokens
+	if err != nil {
+		return nil, err
+	}
+	return tsm.NewElements(b, issuer, sp.New(master, permits), sender), nil
+}

@@ -1,0 +1,111 @@
+package config
+
+import (
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/inro-pki/inro/internal/kind"
+	"github.com/inro-pki/inro/internal/outbound"
+)
+
+// findings collects what is wrong, each under the name of its setting.
+type findings []string
+
+func (f *findings) need(ok bool, setting, rule string) {
+	if !ok {
+		*f = append(*f, setting+" "+rule)
+	}
+}
+
+// Check names every setting that is wrong or, for production, missing.
+func (s Settings) Check(production bool) error {
+	var f findings
+	if s.PublicURL != "" {
+		u, err := url.Parse(s.PublicURL)
+		f.need(err == nil && isPlainURL(s.PublicURL) && s.PublicURL == u.Scheme+"://"+u.Host, "public_url", "must be an ASCII http or https URL with no path")
+	}
+	for _, name := range []struct{ setting, value string }{{"ca.organization", s.CA.Organization}, {"ca.organization_ja", s.CA.OrganizationJapanese}} {
+		f.need(name.value != "" && utf8.RuneCountInString(name.value) <= 64, name.setting, "must have 1 to 64 characters")
+	}
+	f.need(s.CA.CPSURL == "" || isPlainURL(s.CA.CPSURL), "ca.cps_url", "must be an ASCII http or https URL")
+	f.need(s.CA.CRLShards >= 1 && s.CA.CRLShards <= 65536, "ca.crl_shards", "must be from 1 to 65536")
+	f.need(s.Card.CRLInterval.Duration >= time.Second && s.Card.CRLInterval.Duration <= 24*time.Hour, "card.crl_interval", "must be from 1s to 24h")
+	f.need(s.Card.OCSPInterval.Duration >= time.Minute, "card.ocsp_interval", "must be at least 1m")
+	for _, k := range kind.Both() {
+		issuer, name := s.Card.Of(k), "card."+string(k)
+		f.need(len(issuer.Policies) > 0, name+".policies", "must not be empty")
+		f.need(issuer.OCSP == "" || outbound.IsURL(issuer.OCSP), name+".ocsp", "must be an http or https URL")
+		f.need(!slices.ContainsFunc(slices.Concat(s.Card.Sign.Policies, s.Card.Auth.Policies), s.CA.Policy.Of(k).Equal),
+			"ca.policy."+string(k), "must differ from the cards' policies, to tell phones from cards")
+	}
+	f.need(s.Element.KeyVersion >= 1 && s.Element.KeyVersion <= 255, "element.key_version", "must be from 1 to 255")
+	_, err := s.Element.AppHashes()
+	f.need(err == nil && len(s.Element.Apps) <= 16, "element.apps", "must be up to 16 SHA-256 or SHA-1 hashes in hex")
+	f.need(s.Lifecycle.ReminderDays >= 1 && s.Lifecycle.ReminderDays <= 366, "lifecycle.reminder_days", "must be from 1 to 366")
+	f.need(s.Limits.Requests >= 1 && s.Limits.Requests <= 1e7, "limits.requests_per_second", "must be from 1 to 10000000")
+	f.need(s.Limits.OCSP >= 1 && s.Limits.OCSP <= 1e7, "limits.ocsp_per_second", "must be from 1 to 10000000")
+
+	if production {
+		s.checkProduction(&f)
+	} else {
+		f.need(s.Element.MasterKeyFile == "", "element.master_key_file", "has no place in a sandbox, whose elements have test keys")
+		f.need(s.Push == Push{}, "push", "has no place in a sandbox, which has its own push service")
+	}
+	if len(f) > 0 {
+		return fmt.Errorf("settings: %s", strings.Join(f, "; "))
+	}
+	return nil
+}
+
+func (s Settings) checkProduction(f *findings) {
+	const required = "is required in production"
+	sandbox := Default()
+	f.need(strings.HasPrefix(s.PublicURL, "https://"), "public_url", "must be an https URL in production")
+	f.need(s.CA.Organization != sandbox.CA.Organization, "ca.organization", required)
+	f.need(s.CA.OrganizationJapanese != sandbox.CA.OrganizationJapanese, "ca.organization_ja", required)
+	f.need(s.CA.CPSURL != "", "ca.cps_url", required)
+	for _, k := range kind.Both() {
+		issuer, name := s.Card.Of(k), "card."+string(k)
+		f.need(!strings.HasPrefix(s.CA.Policy.Of(k).String(), exampleArc), "ca.policy."+string(k), "must be an OID of your own in production")
+		f.need(len(issuer.Anchors) > 0, name+".anchors", required)
+		f.need(issuer.OCSP != "" || len(issuer.CRLs) > 0, name+".ocsp or "+name+".crls", required)
+	}
+	f.need(s.Element.MasterKeyFile != "", "element.master_key_file", required)
+	f.need(s.Element.AppletFile != "", "element.applet_file", required)
+	f.need(len(s.Element.Apps) > 0, "element.apps", required)
+	f.need(s.Push.Project != "", "push.project", required)
+	f.need(s.Push.ServiceAccountFile != "", "push.service_account_file", required)
+}
+
+// isPlainURL reports whether a URL can go into a certificate, as an IA5String.
+func isPlainURL(text string) bool {
+	return outbound.IsURL(text) && !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' })
+}
+
+// ParseHex reads hex as tools print it: in either case, with colons or spaces.
+func ParseHex(text string) ([]byte, error) {
+	raw, err := hex.DecodeString(strings.Join(strings.Fields(strings.ReplaceAll(text, ":", " ")), ""))
+	if err != nil {
+		return nil, errors.New("it is not hex") // the cause would quote part of a key
+	}
+	return raw, nil
+}
+
+// AppHashes returns the hashes of the apps' signing certificates.
+func (e Element) AppHashes() ([][]byte, error) {
+	var hashes [][]byte
+	for _, text := range e.Apps {
+		hash, err := ParseHex(text)
+		if err != nil || len(hash) != 20 && len(hash) != 32 {
+			return nil, fmt.Errorf("%q is not a SHA-256 or SHA-1 hash", text)
+		}
+		hashes = append(hashes, hash)
+	}
+	return hashes, nil
+}

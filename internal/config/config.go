@@ -1,0 +1,179 @@
+// Package config reads Inro's one file of settings, and checks it before
+// anything starts. docs/settings.md describes each one.
+package config
+
+import (
+	"bytes"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/BurntSushi/toml"
+
+	"github.com/inro-pki/inro/internal/kind"
+	"github.com/inro-pki/inro/internal/outbound"
+	"github.com/inro-pki/inro/internal/textfile"
+)
+
+// Settings are all that the file can set.
+type Settings struct {
+	PublicURL string    `toml:"public_url"`
+	CA        CA        `toml:"ca"`
+	Card      Card      `toml:"card"`
+	Element   Element   `toml:"element"`
+	Push      Push      `toml:"push"`
+	Lifecycle Lifecycle `toml:"lifecycle"`
+	Limits    Limits    `toml:"limits"`
+}
+
+// CA shapes our certificates.
+type CA struct {
+	Organization         string              `toml:"organization"`
+	OrganizationJapanese string              `toml:"organization_ja"`
+	Policy               kind.Pair[x509.OID] `toml:"policy"`
+	CPSURL               string              `toml:"cps_url"`
+	CRLShards            int                 `toml:"crl_shards"`
+}
+
+// Card says whom to trust for cards.
+type Card struct {
+	kind.Pair[CardIssuer]
+	CRLInterval  Duration `toml:"crl_interval"`
+	OCSPInterval Duration `toml:"ocsp_interval"`
+}
+
+// A CardIssuer is the CA of one kind of card certificate.
+type CardIssuer struct {
+	Anchors    []string   `toml:"anchors"`
+	Policies   []x509.OID `toml:"policies"`
+	OCSP       string     `toml:"ocsp"`
+	CRLs       []string   `toml:"crls"`
+	SharedCRLs bool       `toml:"shared_crls"`
+}
+
+// Element describes the secure elements and the applet.
+type Element struct {
+	MasterKeyFile string   `toml:"master_key_file"`
+	KeyVersion    int      `toml:"key_version"`
+	AppletFile    string   `toml:"applet_file"`
+	Apps          []string `toml:"apps"`
+}
+
+// Push names the Firebase project.
+type Push struct {
+	Project            string `toml:"project"`
+	ServiceAccountFile string `toml:"service_account_file"`
+}
+
+// Lifecycle holds the periods of a certificate's life.
+type Lifecycle struct {
+	ReminderDays int `toml:"reminder_days"`
+}
+
+// Limits are requests a second from one address.
+type Limits struct {
+	Requests int `toml:"requests_per_second"`
+	OCSP     int `toml:"ocsp_per_second"`
+}
+
+// A Duration is written as "15m" or "24h".
+type Duration struct{ time.Duration }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Duration) UnmarshalText(text []byte) (err error) {
+	d.Duration, err = time.ParseDuration(string(text))
+	return err
+}
+
+// exampleArc is the OID arc for examples (X.660), which no real policy may use.
+const exampleArc = "2.999."
+
+// The policies are those observed on real cards.
+const defaults = `
+ca.organization = "Inro sandbox"
+ca.organization_ja = "Inro 試験環境"
+ca.policy = { sign = "2.999.392.1", auth = "2.999.392.2" }
+ca.crl_shards = 256
+card.sign.policies = ["1.2.392.200149.8.5.1.1.20"]
+card.auth.policies = ["1.2.392.200149.8.5.1.3.30"]
+card.crl_interval = "15m"
+card.ocsp_interval = "24h"
+element.key_version = 0x30
+lifecycle.reminder_days = 30
+limits = { requests_per_second = 2000, ocsp_per_second = 50000 }
+`
+
+// Default is the settings of an empty file. They suit a sandbox only.
+func Default() Settings {
+	var s Settings
+	if _, err := toml.Decode(defaults, &s); err != nil {
+		panic(err)
+	}
+	return s
+}
+
+const maxFileSize = 1 << 20
+
+// Load reads a file over the defaults. Its relative paths start at its own folder.
+func Load(path string) (Settings, error) {
+	s, err := load(path)
+	if err != nil {
+		return Settings{}, fmt.Errorf("settings in %s: %w", path, err)
+	}
+	return s, nil
+}
+
+func load(path string) (Settings, error) {
+	file, err := ReadFile(path, maxFileSize)
+	if err != nil {
+		return Settings{}, err
+	}
+	text, err := io.ReadAll(textfile.NewReader(bytes.NewReader(file)))
+	if err != nil {
+		return Settings{}, err
+	}
+	s := Default()
+	meta, err := toml.Decode(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text)), &s)
+	if err != nil {
+		return Settings{}, err
+	}
+	if unknown := meta.Undecoded(); len(unknown) > 0 {
+		return Settings{}, fmt.Errorf("there is no setting %s", unknown[0])
+	}
+	s.PublicURL = strings.TrimSuffix(s.PublicURL, "/")
+	for _, p := range s.paths() {
+		if *p != "" && !filepath.IsAbs(*p) && !outbound.IsURL(*p) {
+			*p = filepath.Join(filepath.Dir(path), *p)
+		}
+	}
+	return s, nil
+}
+
+func (s *Settings) paths() []*string {
+	paths := []*string{&s.Element.MasterKeyFile, &s.Element.AppletFile, &s.Push.ServiceAccountFile}
+	for _, list := range [][]string{s.Card.Sign.Anchors, s.Card.Auth.Anchors, s.Card.Sign.CRLs, s.Card.Auth.CRLs} {
+		for i := range list {
+			paths = append(paths, &list[i])
+		}
+	}
+	return paths
+}
+
+// ReadFile reads a file of at most limit bytes.
+func ReadFile(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, limit+1))
+	if int64(len(data)) > limit {
+		return nil, errors.Join(err, fmt.Errorf("%s is larger than %d bytes", path, limit))
+	}
+	return data, err
+}

@@ -1,0 +1,65 @@
+// Package phone is a virtual Android phone, and the reference for the app. It
+// uses only the public API and APDUs, so a real app could take its place.
+package phone
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+
+	"github.com/inro-pki/inro/internal/id"
+	"github.com/inro-pki/inro/internal/kind"
+	"github.com/inro-pki/inro/internal/sim/element"
+	"github.com/inro-pki/inro/scp03"
+)
+
+// What the sandbox's elements leave the factory with.
+const (
+	// MasterKey is the customary GlobalPlatform test key. Each element's issuer
+	// keys are diversified from it.
+	MasterKey  = "\x40\x41\x42\x43\x44\x45\x46\x47\x48\x49\x4A\x4B\x4C\x4D\x4E\x4F"
+	KeyVersion = 0x30
+)
+
+// AppHash stands for the hash of the app's signing certificate.
+func AppHash() []byte {
+	sum := sha256.Sum256([]byte("Inro sandbox app"))
+	return sum[:]
+}
+
+// A Phone is what a PHONE file holds.
+type Phone struct {
+	Element *element.Element `json:"element"`
+	Storage Storage          `json:"app"`
+	// Remembered is what the holder knows, and no part of the app.
+	Remembered Secrets `json:"remembered"`
+}
+
+// Storage is the app's own data, which a factory reset wipes.
+type Storage struct {
+	InstallationID string               `json:"installation_id"`
+	Delivered      kind.Pair[*Delivery] `json:"delivered"`
+}
+
+// A Delivery is the app's note of a certificate. It is dropped, but for the
+// key's id, once the key is gone.
+type Delivery struct {
+	Key         id.Key `json:"key"`
+	Certificate []byte `json:"certificate,omitempty"`
+}
+
+// FactoryConfig describes a new element of the sandbox's kind.
+func FactoryConfig() (element.Config, error) {
+	c := element.Config{KeyVersion: KeyVersion, Params: scp03.ParamPseudoRandom | scp03.ParamRENC}
+	rand.Read(c.Diversification[:])
+	var err error
+	c.IssuerKeys, err = scp03.Diversify([]byte(MasterKey), c.Diversification[:])
+	return c, err
+}
+
+// New returns a phone with the app and a blank element.
+func New(c element.Config) (*Phone, error) {
+	e, err := element.New(c)
+	return &Phone{Element: e, Storage: newStorage()}, err
+}
+
+func newStorage() Storage { return Storage{InstallationID: rand.Text()} }
