@@ -1,0 +1,5 @@
+package e2e
+
+const asCommand = "INRO_TEST_AS_COMMAND"
+
+func runAsCommand() {}
