@@ -65,8 +65,11 @@ func (f *Federation) Pseudonym(holder id.Holder, service id.Service) string {
 	return hex.EncodeToString(f.pseudonyms.Derive(holder.String(), service.String()))
 }
 
-// Stands returns nil if the certificate behind an approval is still usable.
-func (f *Federation) Stands(ctx context.Context, a Approval) error {
+// Stands reports whether the certificate behind an approval is still usable.
+func (f *Federation) Stands(ctx context.Context, a Approval) (bool, error) {
 	_, err := f.lifecycle.Usable(ctx, a.Key)
-	return err
+	if refused := fault.From(err) != nil; refused {
+		return false, nil //nolint:nilerr // a refusal is the answer
+	}
+	return err == nil, err
 }

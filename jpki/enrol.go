@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/x509"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/inro-pki/inro/ca"
@@ -121,10 +120,14 @@ func (e errand) deliver(ctx context.Context, s *session) (sp.Task, error) {
 	}
 	p.Stage, p.Done = erasing, true
 
+	// A new key may have been superseded already. It stays until the next contact,
+	// so that the app can finish.
 	certs, err := e.onElement(ctx, s.Element)
 	var task sp.Task
-	for _, c := range slices.DeleteFunc(certs, func(c Certificate) bool { return !c.State.Ended() }) {
-		task = append(task, sp.Erase(c.Key))
+	for _, c := range certs {
+		if c.State.Ended() && !p.inParcels(c) {
+			task = append(task, sp.Erase(c.Key))
+		}
 	}
 	return task, err
 }

@@ -72,10 +72,12 @@ func (e errand) Fail(ctx context.Context, s *session) error {
 		return nil
 	}
 	return e.withLedger(ctx, s.Work.Mandate.Holder, partyOf(s), func(g *ledger) error {
-		return g.apply(ctx, undelivered, func(c Certificate) bool {
-			return slices.ContainsFunc(s.Work.Parcels, func(p Parcel) bool { return p.Key.ID == c.Key })
-		})
+		return g.apply(ctx, undelivered, s.Work.inParcels)
 	})
+}
+
+func (p *procedure) inParcels(c Certificate) bool {
+	return slices.ContainsFunc(p.Parcels, func(parcel Parcel) bool { return parcel.Key.ID == c.Key })
 }
 
 func holds(inventory []applet.Key, key id.Key) bool {

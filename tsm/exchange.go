@@ -1,6 +1,7 @@
 package tsm
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -36,6 +37,13 @@ func digestOf(r seram.Report) digest {
 		h.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(apdu))), apdu...))
 	}
 	return digest(binary.BigEndian.Uint64(h.Sum(nil)))
+}
+
+// endsWell reports whether the last command succeeded. Such a report has a MAC or
+// a cryptogram, and so is unique; the same refusal may honestly come twice.
+func endsWell(r seram.Report) bool {
+	all := responses(r)
+	return len(all) > 0 && bytes.HasSuffix(all[len(all)-1], []byte{0x90, 0x00})
 }
 
 func responses(r seram.Report) [][]byte {
@@ -106,7 +114,7 @@ func (ss *Sessions[W]) Report(ctx context.Context, t Ticket, r seram.Report) (*S
 			return ErrOutOfTurn.Withf("the first report is POLLING")
 		case !first && (polling || len(x.Batch) == 0 || d == x.Reports[len(x.Reports)-1]):
 			return nil // the agent missed the last order
-		case slices.Contains(x.Reports, d):
+		case slices.Contains(x.Reports, d) && endsWell(r):
 			return ErrOutOfTurn.Withf("this report was answered earlier")
 		}
 

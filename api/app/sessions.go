@@ -133,7 +133,7 @@ func (h handlers) handshake(ctx context.Context, in *seramInput[seram.Handshake]
 
 func (h handlers) report(ctx context.Context, in *seramInput[seram.Report]) (seram.Order, error) {
 	return h.lifecycle.Report(ctx, ticket(in.ID, in.Authorization), in.Body, func(v jpki.View) (string, error) {
-		text, err := json.Marshal(sessionOf(v)) //nolint:gosec // the session's token is not set here
+		text, err := json.Marshal(sessionOf(v))
 		return string(text), err
 	})
 }

@@ -19,7 +19,7 @@ import (
 const loginCookie = "inro_login"
 
 func (p Pages) authorize(w http.ResponseWriter, r *http.Request) {
-	if err := r.ParseForm(); err != nil { //nolint:gosec // edge.Limits has bounded the body
+	if err := r.ParseForm(); err != nil {
 		fail(w, r, edge.ErrMalformed)
 		return
 	}
@@ -29,7 +29,7 @@ func (p Pages) authorize(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if a.Refusal != "" {
-		http.Redirect(w, r, a.Refusal, http.StatusSeeOther) //nolint:gosec // Authorize has matched it with a registered URI
+		http.Redirect(w, r, a.Refusal, http.StatusSeeOther)
 		return
 	}
 	page := "/login/" + a.Login.String()
@@ -37,7 +37,7 @@ func (p Pages) authorize(w http.ResponseWriter, r *http.Request) {
 		Name: loginCookie, Value: string(a.Browser), Path: page, MaxAge: int(federation.LoginLifetime.Seconds()),
 		HttpOnly: true, Secure: p.secure(), SameSite: http.SameSiteLaxMode,
 	})
-	http.Redirect(w, r, page, http.StatusSeeOther) //nolint:gosec // our own path
+	http.Redirect(w, r, page, http.StatusSeeOther)
 }
 
 func (p Pages) ownLogin(r *http.Request) (federation.Login, []byte, error) {

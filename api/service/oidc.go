@@ -57,7 +57,7 @@ func credentials(r *http.Request) (oidc.Credentials, error) {
 func (o OIDC) userInfo(w http.ResponseWriter, r *http.Request) {
 	token := edge.Bearer(r.Header.Get("Authorization"))
 	if token == "" {
-		token = keys.Token(r.PostFormValue("access_token")) //nolint:gosec // edge.Limits has bounded the body
+		token = keys.Token(r.PostFormValue("access_token"))
 	}
 	info, err := o.Provider.UserInfo(r.Context(), token)
 	answer(w, r, info, err)

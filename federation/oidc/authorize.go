@@ -143,10 +143,12 @@ func (p *Provider) Finish(ctx context.Context, login federation.Login, kept []by
 		return "", fmt.Errorf("reading a login's request: %w", err)
 	}
 	a := *login.Approval
-	if err := p.federation.Stands(ctx, a); fault.From(err) != nil {
-		return p.refuse(r, spec.ErrAccessDenied()), nil
-	} else if err != nil {
+	stands, err := p.federation.Stands(ctx, a)
+	if err != nil {
 		return "", err
+	}
+	if !stands {
+		return p.refuse(r, spec.ErrAccessDenied()), nil
 	}
 	code := keys.NewToken()
 	tag, err := p.base.DB.Exec(ctx, `

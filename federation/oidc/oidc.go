@@ -21,7 +21,7 @@ import (
 // The provider's paths.
 const (
 	AuthorizePath = "/oidc/authorize"
-	TokenPath     = "/oidc/token" //nolint:gosec // a path, not a credential
+	TokenPath     = "/oidc/token"
 	UserInfoPath  = "/oidc/userinfo"
 	KeysPath      = "/oidc/keys"
 )

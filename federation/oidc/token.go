@@ -12,7 +12,6 @@ import (
 
 	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/internal/db"
-	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
 )
@@ -56,8 +55,8 @@ func (p *Provider) stands(ctx context.Context, g *grant, refusal *Error) error {
 	if p.base.Now().After(g.expires) {
 		return refusal.WithDescription("it has expired")
 	}
-	err := p.federation.Stands(ctx, g.Approval)
-	if fault.From(err) != nil {
+	stands, err := p.federation.Stands(ctx, g.Approval)
+	if err == nil && !stands {
 		return refusal.WithDescription("the certificate behind it is no longer valid")
 	}
 	return err

@@ -64,7 +64,7 @@ func Lock(ctx context.Context, tx Tx, name string) error {
 
 func lockNumber(name string) int64 {
 	h := fnv.New64a()
-	h.Write([]byte("inro/" + name))
+	fmt.Fprint(h, "inro/", name)
 	return int64(h.Sum64())
 }
 

@@ -33,10 +33,9 @@ func (r Root) Sealer() (*Sealer, error) {
 
 // Seal encrypts plain for a place.
 func (s *Sealer) Seal(place string, plain []byte) []byte {
-	head := make([]byte, 1+s.aead.NonceSize(), 1+s.aead.NonceSize()+len(plain)+s.aead.Overhead())
-	head[0] = sealGeneration
-	rand.Read(head[1:])
-	return s.aead.Seal(head, head[1:], plain, []byte(place))
+	nonce := make([]byte, s.aead.NonceSize())
+	rand.Read(nonce)
+	return s.aead.Seal(append([]byte{sealGeneration}, nonce...), nonce, plain, []byte(place))
 }
 
 // Open decrypts what was sealed for the place.

@@ -20,8 +20,8 @@ type TLVs []TLV
 
 // Encode makes the data object whose value is the parts joined.
 func Encode(tag Tag, parts ...[]byte) []byte {
-	head := bytes.TrimLeft([]byte{byte(tag >> 16), byte(tag >> 8), byte(tag)}, "\x00")
-	return slices.Concat(head, lv(slices.Concat(parts...)))
+	head := bytes.TrimLeft([]byte{byte(tag >> 16), byte(tag >> 8)}, "\x00")
+	return slices.Concat(head, []byte{byte(tag)}, lv(slices.Concat(parts...)))
 }
 
 // lv prefixes a value with its BER length.

@@ -81,7 +81,7 @@ func (is *Issuer) AddTo(mux *http.ServeMux) {
 					return
 				}
 				w.Header().Set("Content-Type", contentType)
-				_, _ = w.Write(der) //nolint:gosec // DER under its own type
+				_, _ = w.Write(der)
 			})
 		}
 		serve("GET "+CAPath, "application/pkix-cert", func(_ *http.Request, ca CA) ([]byte, error) { return ca.Certificate.Raw, nil })

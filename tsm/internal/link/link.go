@@ -51,9 +51,9 @@ type Knocking struct {
 // Knock ends the batch by asking an application for a new channel. Key version
 // zero lets it choose.
 func (l *Link) Knock(aid gp.AID, keyVersion byte) {
-	challenge := make([]byte, 8, 16)
+	challenge := make([]byte, 8)
 	if l.Wide {
-		challenge = challenge[:16]
+		challenge = make([]byte, 16)
 	}
 	rand.Read(challenge)
 	l.Knocked = &Knocking{[]byte(aid), keyVersion, challenge}

@@ -40,11 +40,19 @@ func discard(resp *http.Response, err error) {
 
 // twice sends every request two times, and passes on the second answer.
 func twice(r *http.Request) (*http.Response, error) {
-	discard(resend(r)) //nolint:bodyclose // discard closes it
+	discard(resend(r))
 	return resend(r)
 }
 
 var errCut = errors.New("the connection was cut")
+
+// withoutSessions is an app that never erases what it is told to.
+func withoutSessions(r *http.Request) (*http.Response, error) {
+	if r.URL.Path == "/v1/app/sessions" {
+		return nil, errCut
+	}
+	return resend(r)
+}
 
 // A cut breaks one round trip, counted from 1: before the server sees the
 // request, or after it has answered.
@@ -59,7 +67,7 @@ func (c *cut) transport(r *http.Request) (*http.Response, error) {
 		return resend(r)
 	}
 	if c.after {
-		discard(resend(r)) //nolint:bodyclose // discard closes it
+		discard(resend(r))
 	}
 	return nil, errCut
 }
@@ -101,7 +109,6 @@ func secured(apdu []byte, ins byte) bool { return apdu[0]&0x04 != 0 && apdu[1] =
 
 // Instructions, as docs/applet.md and GlobalPlatform have them.
 const (
-	insInventory = 0x10
 	insGenerate  = 0x12
 	insReadProof = 0x14
 	insWrite     = 0x16
@@ -112,3 +119,5 @@ const (
 	insLoad      = 0xE8
 	insGetStatus = 0xF2
 )
+
+func readCloser(b []byte) io.ReadCloser { return io.NopCloser(bytes.NewReader(b)) }

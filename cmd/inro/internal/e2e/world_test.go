@@ -87,7 +87,7 @@ func (l *lockedBuffer) String() string {
 // A world is a sandbox with its own database and clock.
 type world struct {
 	*server.Server
-	t        *testing.T
+	t        testing.TB
 	options  server.Options
 	clock    *clock.Movable
 	log      *lockedBuffer
