@@ -60,7 +60,8 @@ func TestASignCertificateOnceLostNeverBecomesActive(t *testing.T) {
 			}
 		}
 	}
-	if want := []State{HeldByHolder, HeldByBoth, Revoked, Expired}; !slices.Equal(reached, want) {
+	slices.Sort(reached)
+	if want := []State{Expired, HeldByBoth, HeldByHolder, Revoked}; !slices.Equal(reached, want) {
 		t.Errorf("it can reach %v, want %v", reached, want)
 	}
 }
