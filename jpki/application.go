@@ -182,7 +182,6 @@ func (l *Lifecycle) checkOwner(ctx context.Context, s *session) error {
 // accept commits a verified application, its effect and the use of its challenge.
 func (g *ledger) accept(ctx context.Context, s *session, phoneKey *Certificate) error {
 	p := &s.Work
-	p.Mandate.Holds = g.holds
 	if phoneKey != nil {
 		if c := g.find(withKey(phoneKey.Key)); c == nil || c.State != Active {
 			return ErrVoided
@@ -201,11 +200,13 @@ func (g *ledger) accept(ctx context.Context, s *session, phoneKey *Certificate) 
 	case Hold:
 		err = g.holdAll(ctx)
 	case Revoke:
-		err = g.apply(ctx, holderAsked, func(c Certificate) bool {
-			return slices.Contains(p.Kinds, c.Kind) && (s.Element == "" || c.Element == s.Element)
-		})
+		if err = g.voidSessions(ctx); err == nil {
+			err = g.apply(ctx, holderAsked, func(c Certificate) bool {
+				return slices.Contains(p.Kinds, c.Kind) && (s.Element == "" || c.Element == s.Element)
+			})
+		}
 	default:
-		err = g.checkEnrolled(s)
+		err = g.checkStanding(s)
 	}
 	if err != nil {
 		return err
@@ -214,9 +215,12 @@ func (g *ledger) accept(ctx context.Context, s *session, phoneKey *Certificate) 
 	return g.sessions.Save(ctx, g.tx, s)
 }
 
-// checkEnrolled checks that the element has the live certificates that the
-// session works on.
-func (g *ledger) checkEnrolled(s *session) error {
+// checkStanding checks that no hold or revocation has overtaken the session, and
+// that the element has the live certificates that it works on.
+func (g *ledger) checkStanding(s *session) error {
+	if s.Work.Turn < g.voidBefore {
+		return ErrVoided
+	}
 	var needed []kind.Kind
 	switch s.Work.Purpose {
 	case Resume:

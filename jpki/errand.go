@@ -182,10 +182,7 @@ func (e errand) underMandate(ctx context.Context, s *session, change func(*ledge
 				return err
 			}
 		}
-		if g.holds != m.Holds {
-			return ErrVoided
-		}
-		if err := g.checkEnrolled(s); err != nil {
+		if err := g.checkStanding(s); err != nil {
 			return err
 		}
 		return change(g)

@@ -14,6 +14,7 @@ import (
 	"github.com/inro-pki/inro/internal/base"
 	"github.com/inro-pki/inro/internal/jobs"
 	"github.com/inro-pki/inro/internal/keys"
+	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/jpki/card"
 	"github.com/inro-pki/inro/revocation"
 	"github.com/inro-pki/inro/tsm"
@@ -46,7 +47,11 @@ func Open(ctx context.Context, b base.Base, p Parts) (*Lifecycle, error) {
 
 	jobs.Handle(b.Jobs, func(ctx context.Context, _ revocation.CardsChanged) error { return l.FollowCards(ctx) })
 	jobs.Handle(b.Jobs, func(ctx context.Context, _ erasureDue) error { return l.pushErasures(ctx) })
-	b.Jobs.Every(time.Minute, "recheck cards by OCSP", l.recheckCards)
+	for _, k := range kind.Both() {
+		if p.Cards.HasOCSP(k) {
+			b.Jobs.Every(time.Minute, "recheck "+string(k)+" cards by OCSP", func(ctx context.Context) error { return l.recheckCards(ctx, k) })
+		}
+	}
 	b.Jobs.Every(time.Minute, "follow the cards", l.FollowCards)
 	b.Jobs.Every(time.Minute, "revoke undelivered certificates", l.abandonUndelivered)
 	b.Jobs.Every(time.Minute, "expire certificates", l.expire)

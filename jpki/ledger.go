@@ -8,6 +8,7 @@ import (
 	"github.com/inro-pki/inro/internal/audit"
 	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/id"
+	"github.com/inro-pki/inro/internal/jobs"
 	"github.com/inro-pki/inro/internal/kind"
 )
 
@@ -19,8 +20,9 @@ type ledger struct {
 	tx    db.Tx
 	by    party
 	id    id.Holder
-	holds int64
 	certs []Certificate
+
+	voidBefore int64
 }
 
 // A party is whoever causes changes.
@@ -38,7 +40,8 @@ func (l *Lifecycle) withLedger(ctx context.Context, holder id.Holder, by party, 
 	return l.base.DB.InTx(ctx, func(tx db.Tx) error {
 		g := &ledger{Lifecycle: l, tx: tx, by: by, id: holder}
 		err := tx.QueryRow(ctx, `
-			INSERT INTO holders (id) VALUES ($1) ON CONFLICT (id) DO UPDATE SET holds = holders.holds RETURNING holds`, holder).Scan(&g.holds)
+			INSERT INTO holders (id) VALUES ($1) ON CONFLICT (id) DO UPDATE SET void_before = holders.void_before RETURNING void_before`,
+			holder).Scan(&g.voidBefore)
 		if err != nil {
 			return fmt.Errorf("locking a holder: %w", err)
 		}
@@ -94,7 +97,7 @@ func (g *ledger) apply(ctx context.Context, ch change, pick filter) error {
 }
 
 // erasureDue is the job that an ended certificate queues.
-type erasureDue struct{}
+type erasureDue struct{ jobs.Outbound }
 
 func (erasureDue) Kind() string { return "erasure_due" }
 
@@ -129,11 +132,20 @@ func (g *ledger) audit(ctx context.Context, c Certificate, verb, detail string) 
 	})
 }
 
-// holdAll is the loss of a phone. It also voids every application that is under
-// way: the lost phone may be the one that is running it.
+// voidSessions stops every session that has started so far from getting keys or
+// lifting a hold. The phone that was lost or given up may be running one, and
+// may be keeping back an application that the card has signed.
+func (g *ledger) voidSessions(ctx context.Context) error {
+	if _, err := g.tx.Exec(ctx, `UPDATE holders SET void_before = nextval('turns') WHERE id = $1`, g.id); err != nil {
+		return fmt.Errorf("voiding a holder's sessions: %w", err)
+	}
+	return nil
+}
+
+// holdAll is the loss of a phone.
 func (g *ledger) holdAll(ctx context.Context) error {
-	if _, err := g.tx.Exec(ctx, `UPDATE holders SET holds = holds + 1 WHERE id = $1`, g.id); err != nil {
-		return fmt.Errorf("counting a hold: %w", err)
+	if err := g.voidSessions(ctx); err != nil {
+		return err
 	}
 	if err := g.base.Audit(ctx, g.tx, audit.Record{Actor: g.by.actor, Action: "holder.hold", Holder: g.id}); err != nil {
 		return err

@@ -4,7 +4,10 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/inro-pki/inro/ca"
 	"github.com/inro-pki/inro/internal/audit"
@@ -76,31 +79,45 @@ func (g *ledger) followCards(ctx context.Context) error {
 	return nil
 }
 
-// recheckCards asks the card issuer's responder about each live certificate's
-// card in turn. If the responder fails, the round ends with an alarm, and the
-// cards that it had claimed are due again a few minutes later.
-func (l *Lifecycle) recheckCards(ctx context.Context) error {
-	const retry = 5 * time.Minute
-	for _, k := range kind.Both() {
-		if !l.parts.Cards.HasOCSP(k) {
-			continue
+// recheckCards asks the card issuer's responder about the cards of one kind that
+// are due. A card that gets no answer is due again in five minutes, and holds up
+// no other. A round ends when a whole batch gets none, or after ten minutes.
+func (l *Lifecycle) recheckCards(ctx context.Context, k kind.Kind) error {
+	const retry, round = 5 * time.Minute, 10 * time.Minute
+	start := l.base.Now()
+	stale := start.Add(-l.parts.CardRecheck)
+	err := jobs.Drain(func() (int, error) {
+		if l.base.Now().Sub(start) > round {
+			return 0, nil
 		}
-		stale := l.base.Now().Add(-l.parts.CardRecheck)
-		err := jobs.Drain(func() (int, error) {
-			due, err := l.claim(ctx, `live AND kind = $2 AND card_checked_at < $3 ORDER BY card_checked_at`,
-				`card_checked_at = least($1, $4::timestamptz)`, k, stale, stale.Add(retry))
-			for _, c := range due {
-				if err := l.recheck(ctx, c); err != nil {
-					return 0, err
+		due, err := l.claim(ctx, `live AND kind = $2 AND card_checked_at < $3 ORDER BY card_checked_at`,
+			`card_checked_at = least($1, $4::timestamptz)`, k, stale, stale.Add(retry))
+		var answered atomic.Int64
+		var group errgroup.Group
+		group.SetLimit(8)
+		for _, c := range due {
+			group.Go(func() error {
+				err := l.recheck(ctx, c)
+				if err == nil {
+					answered.Add(1)
 				}
-			}
-			return len(due), err
-		})
-		if err != nil && fault.From(err) == nil {
-			return err
+				if alarmed := fault.From(err) != nil; alarmed {
+					return nil //nolint:nilerr // the alarm tells of it
+				}
+				return err
+			})
 		}
+		err = errors.Join(err, group.Wait())
+		return int(answered.Load()), err
+	})
+	if err != nil {
+		return err
 	}
-	return nil
+	overdue, err := certificates(ctx, l.base.DB, `live AND kind = $1 AND card_checked_at < $2 LIMIT 1`, k, stale.Add(-l.parts.CardRecheck))
+	if err != nil {
+		return err
+	}
+	return l.parts.Cards.ReportBacklog(ctx, k, len(overdue) > 0)
 }
 
 func (l *Lifecycle) recheck(ctx context.Context, c Certificate) error {

@@ -43,9 +43,18 @@ func (l *Lifecycle) HoldCertificate(ctx context.Context, by audit.Actor, number 
 // in the same phone. Revoking again succeeds and keeps the first date and reason.
 func (l *Lifecycle) RevokeCertificate(ctx context.Context, by audit.Actor, number serial.Number, reason ca.Reason, both bool) ([]Certificate, error) {
 	return l.onPhone(ctx, by, number, func(g *ledger, named Certificate) error {
-		return g.apply(ctx, operatorAsked(reason), func(c Certificate) bool {
-			return c.Key == named.Key || both && c.Kind != named.Kind && c.Element == named.Element
-		})
+		// What the phone got after the named certificate had ended is no part of this order.
+		pick := func(c Certificate) bool {
+			partner := c.Kind != named.Kind && c.Element == named.Element && (!named.State.Ended() || c.CreatedAt.Before(named.ChangedAt))
+			return !c.State.Ended() && (c.Key == named.Key || both && partner)
+		}
+		if g.find(pick) == nil {
+			return nil
+		}
+		if err := g.voidSessions(ctx); err != nil {
+			return err
+		}
+		return g.apply(ctx, operatorAsked(reason), pick)
 	})
 }
 

@@ -3,6 +3,7 @@ package jpki
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"slices"
 	"time"
 
@@ -62,6 +63,7 @@ type procedure struct {
 	Kinds     []kind.Kind `json:"kinds"`
 	Challenge string      `json:"challenge"`
 	ApplyBy   time.Time   `json:"apply_by"`
+	Turn      int64       `json:"turn"` // when the challenge was made; see ledger.voidSessions
 	Mandate   *mandate    `json:"mandate,omitempty"`
 
 	Before  []id.Key     `json:"before,omitempty"` // the element's keys on record before any command was sent
@@ -76,7 +78,6 @@ type mandate struct {
 	Digest []byte            `json:"digest"`
 	Actor  audit.Actor       `json:"actor"`
 	Holder id.Holder         `json:"holder"`
-	Holds  int64             `json:"holds"`
 	Card   kind.Pair[[]byte] `json:"card"` // the card certificates that came with it
 }
 
@@ -157,6 +158,11 @@ func (l *Lifecycle) Start(ctx context.Context, r Request) (View, keys.Token, err
 		return View{}, "", fault.ErrInvalid.Withf("an inspection cannot change the push address")
 	}
 	work := procedure{Purpose: r.Purpose, Kinds: kinds, Challenge: rand.Text(), ApplyBy: l.base.Now().Add(tsm.Patience)}
+	if rule.signed {
+		if err := l.base.DB.QueryRow(ctx, `SELECT nextval('turns')`).Scan(&work.Turn); err != nil {
+			return View{}, "", fmt.Errorf("starting a session: %w", err)
+		}
+	}
 	s, token, err := l.sessions.Create(ctx, r.Element, r.Push, work)
 	if err != nil {
 		return View{}, "", err

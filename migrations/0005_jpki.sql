@@ -9,11 +9,14 @@ CREATE TABLE card_certificates (
     PRIMARY KEY (kind, serial)
 );
 
--- Holders who have been issued a certificate. Locking this row comes before
+-- Orders the starts of sessions, holds and revocations, whatever the replicas' clocks say.
+CREATE SEQUENCE turns;
+
+-- Holders who have applied for anything. Locking this row comes before
 -- any change to their certificates.
 CREATE TABLE holders (
     id           uuid PRIMARY KEY,
-    holds        bigint NOT NULL DEFAULT 0, -- a hold voids applications accepted before it
+    void_before  bigint NOT NULL DEFAULT 0, -- sessions with an earlier turn can no longer act for the holder
     sealed_items bytea
 );
 
@@ -54,7 +57,7 @@ CREATE INDEX phone_certificates_by_element ON phone_certificates (element_id) WH
 CREATE INDEX phone_certificates_by_card ON phone_certificates (card_serial, kind) WHERE live OR state = 'pending';
 CREATE INDEX phone_certificates_pending ON phone_certificates (created_at) WHERE state = 'pending';
 CREATE INDEX phone_certificates_by_expiry ON phone_certificates (not_after) WHERE live;
-CREATE INDEX phone_certificates_to_check ON phone_certificates (card_checked_at) WHERE live;
+CREATE INDEX phone_certificates_to_check ON phone_certificates (kind, card_checked_at) WHERE live;
 CREATE INDEX phone_certificates_to_remind ON phone_certificates (remind_at) WHERE live AND remind_at IS NOT NULL;
 CREATE INDEX phone_certificates_to_push ON phone_certificates (push_at) WHERE push_at IS NOT NULL;
 CREATE INDEX phone_certificates_unerased ON phone_certificates (serial)

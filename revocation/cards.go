@@ -120,6 +120,14 @@ func (c *Cards) Check(ctx context.Context, card Card, cert, issuer *x509.Certifi
 	return CardStatus{}, ErrCardUnknown.Withf("its %s certificate has no current status", card.Kind)
 }
 
+// notAfterNow keeps a fast clock at the card issuer from outranking later news.
+func (c *Cards) notAfterNow(t time.Time) time.Time {
+	if now := c.base.Now(); t.After(now) {
+		return now
+	}
+	return t
+}
+
 // CardsChanged is the job that a change of card status queues.
 type CardsChanged struct{}
 

@@ -12,7 +12,11 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/jackc/pgx/v5"
+
+	"github.com/inro-pki/inro/internal/audit"
 	"github.com/inro-pki/inro/internal/crl"
+	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/internal/outbound"
@@ -58,13 +62,23 @@ func (c *Cards) covered(ctx context.Context, k kind.Kind, cert, issuer *x509.Cer
 // does not stop the others; only our own failures are errors.
 func (c *Cards) FetchCRLs(ctx context.Context) error {
 	var errs []error
-	for _, k := range kind.Both() {
-		for _, location := range c.sources.Of(k).CRLs {
-			err := c.watch(ctx, string(k)+" CRL "+outbound.Name(location), c.fetch(ctx, k, location))
-			if fault.From(err) == nil {
-				errs = append(errs, err)
-			}
+	watch := func(source string, err error) (refused bool) {
+		err = c.watch(ctx, source, err)
+		if refused = fault.From(err) != nil; !refused {
+			errs = append(errs, err)
 		}
+		return refused
+	}
+	for _, k := range kind.Both() {
+		locations, alarmed := c.sources.Of(k).CRLs, false
+		for _, location := range locations {
+			alarmed = watch(string(k)+" CRL "+outbound.Name(location), c.fetch(ctx, k, location)) || alarmed
+		}
+		var missing error
+		if len(locations) > 0 && !alarmed {
+			missing = c.checkMissing(ctx, k)
+		}
+		watch(string(k)+" CRL partitions", missing)
 	}
 	return errors.Join(errs...)
 }
@@ -141,21 +155,28 @@ func (c *Cards) take(ctx context.Context, k kind.Kind, source string, file io.Re
 	if header.Partition == nil {
 		header.Partition = [][]byte{}
 	}
-	if err := c.store(ctx, k, source, header, read); err != nil {
-		return err
-	}
-	return c.checkSwapped(ctx, k, source, header)
+	return c.store(ctx, k, source, header, read)
 }
 
-// checkSwapped notices a source that serves a good CRL, but of another partition
-// than before, while its own goes stale.
-func (c *Cards) checkSwapped(ctx context.Context, k kind.Kind, source string, header crl.Header) error {
-	var swapped bool
-	err := c.base.DB.QueryRow(ctx, `
-		SELECT EXISTS (SELECT FROM card_crls WHERE kind = $1 AND source = $2 AND partition <> $3 AND next_update < $4)`,
-		k, source, header.Partition, c.base.Now()).Scan(&swapped)
-	if err == nil && swapped {
-		return errStale.Withf("it no longer holds the partition that it used to")
+// checkMissing notices a partition whose CRLs have stopped coming while every
+// location looks well: a file that left a glob, or one put in another's place.
+func (c *Cards) checkMissing(ctx context.Context, k kind.Kind) error {
+	sources, err := db.List(ctx, c.base.DB, pgx.RowTo[string], `
+		SELECT max(source) FROM card_crls WHERE kind = $1 GROUP BY partition HAVING max(next_update) < $2 ORDER BY 1`, k, c.base.Now())
+	if err == nil && len(sources) > 0 {
+		return errStale.Withf("partitions without a current CRL: %d, such as the one last read from %s", len(sources), sources[0])
 	}
 	return err
+}
+
+// ForgetStale stops expecting the partitions that have no current CRL. Their old
+// CRLs are still refused, as stale, and the holds that they listed stay.
+func (c *Cards) ForgetStale(ctx context.Context, by audit.Actor) error {
+	return c.base.DB.InTx(ctx, func(tx db.Tx) error {
+		tag, err := tx.Exec(ctx, `DELETE FROM card_crls WHERE next_update < $1`, c.base.Now())
+		if err != nil {
+			return fmt.Errorf("forgetting stale CRLs: %w", err)
+		}
+		return c.base.Audit(ctx, tx, audit.Record{Actor: by, Action: "card.crl_forget", Detail: fmt.Sprint(tag.RowsAffected(), " series")})
+	})
 }

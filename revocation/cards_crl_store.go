@@ -41,18 +41,19 @@ func (c *Cards) store(ctx context.Context, k kind.Kind, source string, header cr
 		if err := stage(ctx, tx, header, read); err != nil {
 			return err
 		}
+		asOf := c.notAfterNow(header.ThisUpdate)
 		// Rows that are revoked already are left out, or each CRL would lock them all.
 		listed, err := c.write(ctx, tx, `
 			INSERT INTO card_statuses (kind, serial, status, reason, as_of, crl_id)
 			SELECT DISTINCT ON (serial) $1::text, serial, status, reason, $2::timestamptz, $3::integer FROM listed
 			WHERE NOT EXISTS (SELECT FROM card_statuses s WHERE s.kind = $1 AND s.serial = listed.serial AND s.status = 'revoked')
-			ORDER BY serial, status DESC`+supersedes, k, header.ThisUpdate, series)
+			ORDER BY serial, status DESC`+supersedes, k, asOf, series)
 		if err != nil {
 			return err
 		}
 		released, err := c.write(ctx, tx, `
 			UPDATE card_statuses s SET status = 'good', reason = 0, as_of = $2, crl_id = NULL
-			WHERE crl_id = $1 AND status = 'held' AND NOT EXISTS (SELECT FROM listed WHERE listed.serial = s.serial)`, series, header.ThisUpdate)
+			WHERE crl_id = $1 AND status = 'held' AND as_of <= $2 AND NOT EXISTS (SELECT FROM listed WHERE listed.serial = s.serial)`, series, asOf)
 		if err != nil {
 			return err
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/inro-pki/inro/ca"
 	"github.com/inro-pki/inro/internal/audit"
 	"github.com/inro-pki/inro/internal/db"
+	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/internal/ocsp"
 	"github.com/inro-pki/inro/internal/outbound"
@@ -19,15 +20,15 @@ import (
 
 const (
 	ocspTimeout = 5 * time.Second
-	ocspMaxAge  = time.Hour // JPKI refreshes its OCSP data every 15 minutes
+	ocspMaxAge  = time.Hour
+	ocspLag     = 15 * time.Minute // how often JPKI refreshes its OCSP data
 )
 
 // HasOCSP reports whether a kind's source has a responder.
 func (c *Cards) HasOCSP(k kind.Kind) bool { return c.sources.Of(k).OCSP != "" }
 
 // Ask learns a card certificate's status from the responder. The issuer is named
-// by its public key. ErrCardUnknown concerns this certificate alone; any other
-// error, the responder.
+// by its public key. Any fault but ErrCardUnknown has raised an alarm.
 func (c *Cards) Ask(ctx context.Context, card Card, issuer KeyHash) error {
 	anchors := c.sources.Of(card.Kind).Anchors
 	i := slices.IndexFunc(anchors, func(a *x509.Certificate) bool { return bytes.Equal(HashKey(a), issuer) })
@@ -43,6 +44,9 @@ func (c *Cards) ask(ctx context.Context, card Card, issuer *x509.Certificate) (C
 		return CardStatus{}, errUnreachable
 	}
 	answer, err := c.query(ctx, card, issuer)
+	if f := fault.From(err); f != nil {
+		err = f.Withf("about %s: %s", card.Serial, f.Detail)
+	}
 	if err := c.watch(ctx, string(card.Kind)+" OCSP", err); err != nil {
 		return CardStatus{}, err
 	}
@@ -55,12 +59,19 @@ func (c *Cards) ask(ctx context.Context, card Card, issuer *x509.Certificate) (C
 	case ocsp.Good:
 	}
 	known, err := c.Known(ctx, c.base.DB, card)
-	if err != nil || known.Status == told.Status {
+	asOf := c.notAfterNow(answer.ThisUpdate)
+	switch {
+	case err != nil:
 		return told, err
-	}
-	asOf := answer.ThisUpdate
-	if told.Status == ca.Good {
-		asOf = asOf.Add(-time.Microsecond) // only data newer than a hold lifts it
+	case known.Status == ca.Held && told.Status == ca.Held:
+		// A release from before this answer must not count if it turns up later.
+		_, err := c.base.DB.Exec(ctx, `UPDATE card_statuses SET as_of = greatest(as_of, $3) WHERE kind = $1 AND serial = $2 AND status = 'held'`,
+			card.Kind, card.Serial, asOf)
+		return told, err
+	case known.Status == told.Status:
+		return told, nil
+	case told.Status == ca.Good:
+		asOf = asOf.Add(-skew - ocspLag) // it may not have heard of a recent hold
 	}
 	return told, c.base.DB.InTx(ctx, func(tx db.Tx) error {
 		if changed, err := c.record(ctx, tx, card, told, asOf); err != nil || !changed {
@@ -106,4 +117,17 @@ func (c *Cards) audit(ctx context.Context, tx db.Tx, actor audit.Actor, card Car
 	return c.base.Audit(ctx, tx, audit.Record{
 		Actor: actor, Action: audit.Action("card." + s.Status), Object: string(card.Kind) + " " + card.Serial.String(), Detail: by,
 	})
+}
+
+// ReportBacklog raises or clears the alarm that a kind's cards are not being
+// asked about as often as the settings say.
+func (c *Cards) ReportBacklog(ctx context.Context, k kind.Kind, behind bool) error {
+	var trouble error
+	if behind {
+		trouble = errStale.Withf("some cards have gone unchecked for twice card.ocsp_interval")
+	}
+	if err := c.watch(ctx, string(k)+" OCSP backlog", trouble); fault.From(err) == nil {
+		return err
+	}
+	return nil
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/inro-pki/inro/ca"
 	"github.com/inro-pki/inro/internal/base"
@@ -38,11 +39,13 @@ var ErrNoCRL = fault.New(fault.NotFound, "crl_not_found", "there is no such CRL"
 type Publisher struct {
 	base base.Base
 	ca   *ca.Authority
+	// turns lets a crowd that wants a changed CRL wait without holding connections.
+	turns *semaphore.Weighted
 }
 
 // NewPublisher republishes a CRL when its content changes and before it goes stale.
 func NewPublisher(b base.Base, authority *ca.Authority) *Publisher {
-	p := &Publisher{b, authority}
+	p := &Publisher{b, authority, semaphore.NewWeighted(2)}
 	jobs.Handle(b.Jobs, func(ctx context.Context, job ca.ShardChanged) error {
 		_, err := p.CRL(ctx, job.Shard)
 		return err
@@ -77,6 +80,10 @@ func (p *Publisher) CRL(ctx context.Context, shard ca.Shard) ([]byte, error) {
 	if err != nil || current {
 		return last.der, err
 	}
+	if err := p.turns.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer p.turns.Release(1)
 	err = p.base.DB.InTx(ctx, func(tx db.Tx) error {
 		if err := db.Lock(ctx, tx, fmt.Sprintf("crl/%s/%d", shard.Issuer, shard.Number)); err != nil {
 			return err
@@ -119,9 +126,12 @@ func (p *Publisher) publish(ctx context.Context, tx db.Tx, shard ca.Shard, last 
 	// Taking the number from the clock keeps it rising even after a restore;
 	// taking it from the last one, even if this replica's clock is behind.
 	next := published{number: max(now.UnixMilli(), last.number+1), thisUpdate: now}
+	if now.Before(last.thisUpdate) {
+		next.thisUpdate = last.thisUpdate // verifiers choose among CRLs by date
+	}
 	point := x509ext.URI(p.ca.CRLURL(shard))
 	list := &x509.RevocationList{
-		Number: big.NewInt(next.number), ThisUpdate: now, NextUpdate: now.Add(crlLifetime),
+		Number: big.NewInt(next.number), ThisUpdate: next.thisUpdate, NextUpdate: next.thisUpdate.Add(crlLifetime),
 		ExtraExtensions: []pkix.Extension{x509ext.IssuingDistributionPoint(point)},
 	}
 	for _, r := range records {

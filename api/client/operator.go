@@ -49,8 +49,9 @@ func (c Client) Alarms(ctx context.Context) (v1.Alarms, error) {
 }
 
 // RefreshCardStatus has the card issuer's CRLs fetched now, and lists the alarms.
-func (c Client) RefreshCardStatus(ctx context.Context) (v1.Alarms, error) {
-	return bodiless[v1.Alarms](ctx, c, "POST /v1/operator/card-status/refresh")
+// With forgetStale, partitions that have no current CRL are no longer expected.
+func (c Client) RefreshCardStatus(ctx context.Context, forgetStale bool) (v1.Alarms, error) {
+	return bodiless[v1.Alarms](ctx, c, fmt.Sprintf("POST /v1/operator/card-status/refresh?forget_stale=%t", forgetStale))
 }
 
 // AddClient registers an OpenID Connect client.

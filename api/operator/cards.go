@@ -104,11 +104,20 @@ func (h Handlers) event(ctx context.Context, in *eventInput) (Empty, error) {
 	return Empty{}, h.Lifecycle.ReportCard(ctx, callerOf(ctx).Actor(), e)
 }
 
-func (h Handlers) refresh(ctx context.Context, in *struct{}) (v1.Alarms, error) {
+type refreshInput struct {
+	ForgetStale bool `query:"forget_stale" doc:"Stop expecting partitions that have no current CRL."`
+}
+
+func (h Handlers) refresh(ctx context.Context, in *refreshInput) (v1.Alarms, error) {
+	if in.ForgetStale {
+		if err := h.Cards.ForgetStale(ctx, callerOf(ctx).Actor()); err != nil {
+			return v1.Alarms{}, err
+		}
+	}
 	if err := errors.Join(h.Cards.FetchCRLs(ctx), h.Lifecycle.FollowCards(ctx)); err != nil {
 		return v1.Alarms{}, err
 	}
-	return h.alarms(ctx, in)
+	return h.alarms(ctx, nil)
 }
 
 func (h Handlers) alarms(ctx context.Context, _ *struct{}) (v1.Alarms, error) {

@@ -27,11 +27,24 @@ type Queue struct {
 // A Job is the arguments of some work, stored as JSON. Its Kind never changes.
 type Job = river.JobArgs
 
+// Outbound is embedded in a job that calls another server. Such jobs have workers
+// of their own, so that an outage elsewhere never delays a revocation.
+type Outbound struct{}
+
+// InsertOpts implements river.JobArgsWithInsertOpts.
+func (Outbound) InsertOpts() river.InsertOpts { return river.InsertOpts{Queue: outboundQueue} }
+
 const (
-	choreQueue = "chores" // apart from the default queue, so that a long download delays no news
-	maxWorkers = 3
-	jobTimeout = 30 * time.Minute
+	choreQueue    = "chores"
+	outboundQueue = "outbound"
+	jobTimeout    = 30 * time.Minute
 )
+
+var queues = map[string]river.QueueConfig{
+	river.QueueDefault: {MaxWorkers: 3},
+	outboundQueue:      {MaxWorkers: 8},
+	choreQueue:         {MaxWorkers: 8}, // more than there are chores that call out
+}
 
 // New returns a queue that takes jobs at once, and works them after Start.
 func New(database *db.DB, log *slog.Logger) (*Queue, error) {
@@ -40,7 +53,7 @@ func New(database *db.DB, log *slog.Logger) (*Queue, error) {
 	var err error
 	q.client, err = river.NewClient(riverpgxv5.New(database.Pool), &river.Config{
 		Workers:      q.workers,
-		Queues:       map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: maxWorkers}, choreQueue: {MaxWorkers: maxWorkers}},
+		Queues:       queues,
 		JobTimeout:   jobTimeout,
 		Logger:       slog.New(warnings{log.Handler()}),
 		ErrorHandler: reporter{log},

@@ -53,10 +53,12 @@ func newProgressBar(w io.Writer, size int64) *progressbar.ProgressBar {
 		progressbar.OptionSetDescription("Reading"), progressbar.OptionShowBytes(true), progressbar.OptionThrottle(100*time.Millisecond))
 }
 
-type cardsRefresh struct{}
+type cardsRefresh struct {
+	ForgetStale bool `help:"Stop expecting CRL partitions that the card issuer has retired."`
+}
 
-func (*cardsRefresh) Run(call *caller) error {
-	alarms, err := call.server.RefreshCardStatus(call.ctx)
+func (c *cardsRefresh) Run(call *caller) error {
+	alarms, err := call.server.RefreshCardStatus(call.ctx, c.ForgetStale)
 	if err == nil {
 		err = showAlarms(call, alarms)
 	}

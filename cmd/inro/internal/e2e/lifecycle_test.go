@@ -162,7 +162,7 @@ func TestTheHolderHoldsALostPhoneAndFindsIt(t *testing.T) {
 func TestAHoldVoidsWhatTheLostPhoneWasDoing(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
-	for trip := 3; trip <= 8; trip++ {
+	for trip := 2; trip <= 8; trip++ { // before trip 2, the card has signed and the phone keeps the application back
 		card, app, certs := w.enrolled()
 		hold := func() { must(w.operator.HoldCertificate(t.Context(), hexSerial(certs.Auth))) }
 		hold()
@@ -171,6 +171,22 @@ func TestAHoldVoidsWhatTheLostPhoneWasDoing(t *testing.T) {
 		w.refused(via(app, before(min(trip, 7), hold)).ResetPIN(t.Context(), byCard(card), secrets), "application_voided")
 		if n := w.count(`certificates WHERE status IN ('good', 'reserved')`); n != 0 {
 			t.Fatalf("after a hold before trip %d, %d certificates are good or pending", trip, n)
+		}
+	}
+}
+
+func TestARevocationVoidsARenewalUnderWay(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	for trip := 2; trip <= 8; trip++ {
+		card, app, certs := w.enrolled()
+		revoke := func() { w.ok(phone.FromAnotherDevice(t.Context(), w.public, v1.Revoke, byCard(card))) }
+		if trip%2 == 1 {
+			revoke = func() { w.revokeBoth(certs) }
+		}
+		w.refused(via(app, before(trip, revoke)).Enrol(t.Context(), byCard(card), secrets), "application_voided")
+		if n := w.count(`certificates WHERE status <> 'revoked'`); n != 0 {
+			t.Fatalf("after a revocation before trip %d, %d certificates are not revoked", trip, n)
 		}
 	}
 }
@@ -219,7 +235,7 @@ func TestRevoking(t *testing.T) {
 	})
 	t.Run("by an operator", func(t *testing.T) {
 		w := w.in(t)
-		_, app, certs := w.enrolled()
+		card, app, certs := w.enrolled()
 		must(w.operator.RevokeCertificate(t.Context(), hexSerial(certs.Sign), v1.Revocation{Reason: "key_compromise"}))
 		w.judge(good, certs.Auth)
 		_, err := w.operator.HoldCertificate(t.Context(), hexSerial(certs.Sign))
@@ -229,6 +245,11 @@ func TestRevoking(t *testing.T) {
 		w.judge(ceased, certs.Auth)
 		w.awaitEraseOrder(app)
 		w.wantErased(true, certs.Sign, certs.Auth)
+
+		// Repeated late, the order leaves a newer enrolment alone.
+		fresh := w.enrol(app, card)
+		must(w.operator.RevokeCertificate(t.Context(), hexSerial(certs.Sign), v1.Revocation{Both: true}))
+		w.judge(good, fresh.Sign, fresh.Auth)
 	})
 }
 

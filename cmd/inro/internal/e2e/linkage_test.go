@@ -6,6 +6,7 @@ import (
 	"encoding/pem"
 	"fmt"
 	"io"
+	"math/big"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -180,7 +181,7 @@ func (w crlWorld) put(name string, data []byte) {
 	w.ok(os.Rename(filepath.Join(w.dir, "new"), filepath.Join(w.dir, name)))
 }
 
-func (w crlWorld) refresh() { must(w.operator.RefreshCardStatus(w.t.Context())) }
+func (w crlWorld) refresh() { must(w.operator.RefreshCardStatus(w.t.Context(), false)) }
 
 func listed(cert *x509.Certificate, reason int) x509.RevocationListEntry {
 	return x509.RevocationListEntry{SerialNumber: cert.SerialNumber, RevocationTime: time.Now(), ReasonCode: reason}
@@ -281,6 +282,8 @@ func TestBadCRLsAreRefusedWithAnAlarm(t *testing.T) {
 	w.put("auth.crl", must(cas.Auth.CRL(town, 11, w.Now(), nil)))
 	w.refresh()
 	w.wantAlarms("status_stale")
+	must(w.operator.RefreshCardStatus(t.Context(), true))
+	w.wantAlarms()
 }
 
 func TestGenerationsOfACAUnderOneName(t *testing.T) {
@@ -318,7 +321,7 @@ func TestACRLByOpenSSLIsFetchedByURL(t *testing.T) {
 	}))
 	t.Cleanup(files.Close)
 	w := newWorld(t, trusting(t, cas), func(s *config.Settings) { s.Card.Sign.CRLs = []string{files.URL + "/sign.crl?key=secret-in-query"} })
-	must(w.operator.RefreshCardStatus(t.Context()))
+	must(w.operator.RefreshCardStatus(t.Context(), false))
 	w.wantAlarms("status_unreachable")
 	if strings.Contains(w.log.String(), "secret-in-query") {
 		t.Error("the URL's query is in the log")
@@ -335,7 +338,7 @@ func TestACRLByOpenSSLIsFetchedByURL(t *testing.T) {
 		d.openssl("ca -config ca.cnf -gencrl -out crl.pem")
 		block, _ := pem.Decode(d.read("crl.pem"))
 		served.Store(&block.Bytes)
-		must(w.operator.RefreshCardStatus(t.Context()))
+		must(w.operator.RefreshCardStatus(t.Context(), false))
 		w.wantAlarms()
 	}
 	publish()
@@ -348,10 +351,11 @@ func TestACRLByOpenSSLIsFetchedByURL(t *testing.T) {
 func TestCardsFollowOCSP(t *testing.T) {
 	t.Parallel()
 	type behaviour struct {
-		status ocsp.Status
-		reason int
-		age    time.Duration
-		signer *kind.Pair[issuer.CA]
+		status  ocsp.Status
+		reason  int
+		age     time.Duration
+		signer  *kind.Pair[issuer.CA]
+		refuses *big.Int
 	}
 	cas, impostor := newCAs(0), newCAs(2)
 	var current atomic.Pointer[behaviour]
@@ -359,6 +363,10 @@ func TestCardsFollowOCSP(t *testing.T) {
 	current.Store(&behaviour{status: ocsp.Good, signer: &cas})
 	responder := httptest.NewServer(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {
 		b, req := current.Load(), must(ocsp.ParseRequest(must(io.ReadAll(r.Body))))
+		if b.refuses != nil && b.refuses.Cmp(req.IDs[0].Serial) == 0 {
+			_, _ = rw.Write(ocsp.Unauthorized.Response())
+			return
+		}
 		ca, at := b.signer.Of(kind.Kind(r.URL.Path[1:])), w.Now().Add(-b.age)
 		answer := ocsp.Answer{ID: req.IDs[0], Status: b.status, Reason: b.reason, RevokedAt: at, ThisUpdate: at, NextUpdate: at.Add(time.Hour)}
 		_, _ = io.Copy(rw, bytes.NewReader(must(ocsp.Sign([]ocsp.Answer{answer}, req.Nonce, at, ca.Certificate, ca.Key))))
@@ -376,6 +384,20 @@ func TestCardsFollowOCSP(t *testing.T) {
 
 	nextDay(behaviour{status: ocsp.Revoked, reason: 6, signer: &cas})
 	w.judge(onHold, certs.Sign, certs.Auth)
+
+	// A release from before the responder's last word of the hold comes too late.
+	event := func(id, action string, at time.Time) error {
+		return w.operator.ReportCardEvent(t.Context(), v1.CardEvent{ID: id, Action: action, OccurredAt: at, SignSerial: hexSerial(card.certs.Sign)})
+	}
+	released := w.Now().Add(time.Hour)
+	nextDay(behaviour{status: ocsp.Revoked, reason: 6, signer: &cas})
+	w.refused(event("1", "release", released), "status_rolled_back")
+	w.ok(event("2", "hold", w.Now()))
+
+	// A responder whose clock is fast, and which has not heard of that hold, does not lift it.
+	current.Store(&behaviour{status: ocsp.Good, age: -2 * time.Minute, signer: &cas})
+	w.refused(w.newPhone().Enrol(t.Context(), byCard(card.Wallet), secrets), "card_on_hold")
+
 	for code, b := range map[string]behaviour{
 		"status_stale":        {status: ocsp.Good, age: 2 * time.Hour, signer: &cas},
 		"status_badly_signed": {status: ocsp.Good, signer: &impostor},
@@ -390,6 +412,9 @@ func TestCardsFollowOCSP(t *testing.T) {
 	nextDay(behaviour{status: ocsp.Good, signer: &cas})
 	w.judge(good, certs.Sign, certs.Auth)
 	w.wantAlarms()
-	nextDay(behaviour{status: ocsp.Revoked, reason: 5, signer: &cas})
-	w.judge(ceased, certs.Sign, certs.Auth)
+
+	// A card that the responder will not speak of hides no other's revocation.
+	others := []certificates{w.enrol(w.newPhone(), w.makeCard(cas, nil).Wallet), w.enrol(w.newPhone(), w.makeCard(cas, nil).Wallet)}
+	nextDay(behaviour{status: ocsp.Revoked, reason: 5, signer: &cas, refuses: card.certs.Sign.SerialNumber})
+	w.judge(ceased, certs.Auth, others[0].Sign, others[1].Sign)
 }

@@ -162,7 +162,7 @@ func TestCRLNumbersRiseAcrossReplicas(t *testing.T) {
 	revoking.Wait()
 	for _, a := range lists {
 		for _, b := range lists {
-			if len(a.RevokedCertificateEntries) < len(b.RevokedCertificateEntries) && a.Number.Cmp(b.Number) >= 0 {
+			if len(a.RevokedCertificateEntries) < len(b.RevokedCertificateEntries) && (a.Number.Cmp(b.Number) >= 0 || a.ThisUpdate.After(b.ThisUpdate)) {
 				t.Fatalf("CRL %v came before CRL %v", a.Number, b.Number)
 			}
 		}
