@@ -10,6 +10,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humachi"
 	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
 
 	"github.com/inro-pki/inro/api/app"
 	"github.com/inro-pki/inro/api/internal/edge"
@@ -37,7 +38,7 @@ func New(p Parts) http.Handler {
 	b := p.Operator.Base
 	router := chi.NewRouter()
 	metrics := newMetrics(b)
-	router.Use(metrics.measure, p.gate())
+	router.Use(metrics.measure, p.gate(), middleware.GetHead)
 	router.NotFound(func(w http.ResponseWriter, r *http.Request) { edge.Fail(w, r, edge.ErrNoRoute) })
 	router.MethodNotAllowed(func(w http.ResponseWriter, r *http.Request) {
 		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodDelete} {
@@ -55,6 +56,7 @@ func New(p Parts) http.Handler {
 	service.OIDC{Provider: p.Operator.OIDC}.AddTo(router)
 	pages.Pages{URL: b.URL, Federation: p.Federation, OIDC: p.Operator.OIDC}.AddTo(router)
 	p.addProbes(router, metrics)
+	openAnswers(described.OpenAPI())
 	if p.Sandbox != nil {
 		router.Mount("/sandbox", p.Sandbox)
 		router.Get("/", http.RedirectHandler("/sandbox", http.StatusSeeOther).ServeHTTP)
@@ -64,7 +66,8 @@ func New(p Parts) http.Handler {
 
 func openAPI(url string) huma.Config {
 	config := huma.DefaultConfig("Inro", "1")
-	config.Info.Description = "The app's and the operator's API. OCSP, CRLs and OpenID Connect follow their own standards."
+	config.Info.Description = "The app's and the operator's API. OCSP, CRLs and OpenID Connect follow their own standards. " +
+		"docs/app.md says in what order the app makes its calls."
 	config.Servers = []*huma.Server{{URL: url}}
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil // its viewer comes from a CDN
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
@@ -72,6 +75,38 @@ func openAPI(url string) huma.Config {
 		edge.AccessToken:  {Type: "http", Scheme: "bearer", Description: "An operator's or the card issuer's token."},
 	}
 	return config
+}
+
+// openAnswers says that answers may gain fields. Requests stay closed, so that a
+// misspelt field is refused.
+func openAnswers(document *huma.OpenAPI) {
+	schemas, closed := document.Components.Schemas, map[*huma.Schema]bool{}
+	var keep func(*huma.Schema)
+	keep = func(s *huma.Schema) {
+		if s != nil && s.Ref != "" {
+			s = schemas.SchemaFromRef(s.Ref)
+		}
+		if s == nil || closed[s] {
+			return
+		}
+		closed[s] = true
+		keep(s.Items)
+		for _, property := range s.Properties {
+			keep(property)
+		}
+	}
+	for _, path := range document.Paths {
+		if path.Post != nil && path.Post.RequestBody != nil {
+			for _, content := range path.Post.RequestBody.Content {
+				keep(content.Schema)
+			}
+		}
+	}
+	for _, s := range schemas.Map() {
+		if !closed[s] {
+			s.AdditionalProperties = nil
+		}
+	}
 }
 
 const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src 'self'; " +

@@ -18,10 +18,7 @@ import (
 	"github.com/inro-pki/inro/internal/access"
 	"github.com/inro-pki/inro/internal/alarm"
 	"github.com/inro-pki/inro/internal/base"
-	"github.com/inro-pki/inro/internal/fault"
 )
-
-var errNotReady = fault.New(fault.Unavailable, "database_unavailable", "the database does not answer")
 
 const probeTimeout = 2 * time.Second
 
@@ -34,7 +31,7 @@ func (p Parts) addProbes(router chi.Router, m *metrics) {
 		ctx, cancel := context.WithTimeout(r.Context(), probeTimeout)
 		defer cancel()
 		if p.Operator.Base.DB.Ping(ctx) != nil {
-			edge.Fail(w, r, errNotReady)
+			edge.Fail(w, r, edge.ErrDatabase)
 			return
 		}
 		edge.WriteJSON(w, http.StatusOK, health{"ok"})

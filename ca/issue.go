@@ -37,6 +37,7 @@ type Request struct {
 type Draft struct {
 	Serial   serial.Number
 	NotAfter time.Time
+	Size     int // of the certificate, once it is signed
 
 	holder id.Holder
 	shard  Shard
@@ -59,7 +60,9 @@ func (a *Authority) Draft(r Request) (*Draft, error) {
 		return nil, fmt.Errorf("drafting a %s certificate: %w", r.Kind, err)
 	}
 	const signatureSize = 256
-	if err := lint(assemble(d.body, make([]byte, signatureSize))); err != nil {
+	unsigned := assemble(d.body, make([]byte, signatureSize))
+	d.Size = len(unsigned)
+	if err := lint(unsigned); err != nil {
 		return nil, err
 	}
 	return d, nil

@@ -94,7 +94,7 @@ func (l *Lifecycle) mandateOfPhone(ctx context.Context, s *session, signer *x509
 func (l *Lifecycle) mandateOfCard(ctx context.Context, s *session, signer *x509.Certificate, auth []byte) error {
 	m := s.Work.Mandate
 	m.Card.Sign = signer.Raw
-	if s.Work.Purpose == Enrol {
+	if slices.Contains(purposes[s.Work.Purpose].generates, kind.Auth) {
 		if m.Card.Auth = auth; len(auth) == 0 {
 			return fault.ErrInvalid.Withf("enrolling needs the card's auth certificate")
 		}
@@ -173,7 +173,11 @@ func (l *Lifecycle) checkOwner(ctx context.Context, s *session) error {
 		return nil
 	}
 	certs, err := l.onElement(ctx, s.Element)
-	if slices.ContainsFunc(certs, func(c Certificate) bool { return c.State.Live() && c.Holder != s.Work.Mandate.Holder }) {
+	// A renewal may keep the PIN, so even an ended key of another's stands in its way.
+	foreign := func(c Certificate) bool {
+		return c.Holder != s.Work.Mandate.Holder && (c.State.Live() || s.Work.Purpose == Renew)
+	}
+	if slices.ContainsFunc(certs, foreign) {
 		return ErrOtherHolder
 	}
 	return err

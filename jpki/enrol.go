@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/inro-pki/inro/ca"
+	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/internal/serial"
@@ -15,6 +16,9 @@ import (
 	"github.com/inro-pki/inro/tsm/applet"
 	"github.com/inro-pki/inro/tsm/sp"
 )
+
+// ErrTooLarge is the fault of four items that no real card has.
+var ErrTooLarge = fault.New(fault.Refused, "certificate_too_large", "the name and address are too long for a phone certificate")
 
 // An enrolment has three steps: generate, issue, deliver. Until the last one
 // commits, the new keys are locked and the holder's old certificates untouched.
@@ -48,6 +52,9 @@ func (e errand) issue(ctx context.Context, s *session, r sp.Result) (sp.Task, er
 		})
 		if err != nil {
 			return nil, err
+		}
+		if drafts[i].Size > applet.MaxCertificateSize {
+			return nil, ErrTooLarge.Withf("it would have %d bytes, and the applet holds %d", drafts[i].Size, applet.MaxCertificateSize)
 		}
 	}
 	serials := make([]serial.Number, len(drafts))

@@ -103,7 +103,7 @@ func (e errand) reconcile(ctx context.Context, s *session, inventory []applet.Ke
 		case !present:
 		case p.Purpose == FactoryReset:
 			ch = factoryReset
-		case p.Purpose == Enrol && c.Holder != p.Mandate.Holder:
+		case purposes[p.Purpose].generates != nil && c.Holder != p.Mandate.Holder:
 			ch = secondHand
 		case c.State == Pending && purposes[p.Purpose].generates != nil:
 			ch = undelivered // its key is about to be overwritten
@@ -143,7 +143,7 @@ func (e errand) plan(ctx context.Context, s *session, inventory []applet.Key) (s
 
 	var work sp.Task
 	switch p.Purpose {
-	case Enrol, Resume:
+	case Enrol, Renew, Resume:
 		p.Stage = generating
 		work, err = e.generate(ctx, s)
 	case ResetPIN:

@@ -25,7 +25,8 @@ type Purpose string
 // The purposes. Every session with an element also erases its ended keys.
 const (
 	Prepare      Purpose = "prepare"       // install the applet
-	Enrol        Purpose = "enrol"         // new keys: a first, new or second-hand phone, or a renewal
+	Enrol        Purpose = "enrol"         // new keys: a first, new or second-hand phone
+	Renew        Purpose = "renew"         // the same, but only in the holder's own phone
 	Resume       Purpose = "resume"        // the phone was found
 	ResetPIN     Purpose = "reset-pin"     // a forgotten or locked PIN or password
 	Hold         Purpose = "hold"          // the phone was lost
@@ -48,6 +49,7 @@ type rules struct {
 var purposes = map[Purpose]rules{
 	Prepare:      {installs: true},
 	Enrol:        {signed: true, installs: true, generates: kind.Both()},
+	Renew:        {signed: true, installs: true, generates: kind.Both()},
 	Resume:       {signed: true, generates: []kind.Kind{kind.Sign}},
 	ResetPIN:     {signed: true, choosesKinds: true},
 	Hold:         {signed: true, phoneMaySign: true, elementOptional: true},

@@ -35,3 +35,9 @@ CREATE TABLE alarms (
     last   timestamptz NOT NULL,
     count  bigint NOT NULL
 );
+
+-- One row: the URL that certificates and ID tokens name.
+CREATE TABLE deployment (
+    only_row   boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+    public_url text NOT NULL
+);

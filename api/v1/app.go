@@ -9,6 +9,7 @@ type Purpose string
 const (
 	Prepare      Purpose = "prepare"
 	Enrol        Purpose = "enrol"
+	Renew        Purpose = "renew"
 	Resume       Purpose = "resume"
 	ResetPIN     Purpose = "reset-pin"
 	Hold         Purpose = "hold"
@@ -20,7 +21,7 @@ const (
 
 // A SessionRequest starts a session.
 type SessionRequest struct {
-	Purpose Purpose      `json:"purpose" enum:"prepare,enrol,resume,reset-pin,hold,revoke,factory-reset,sync,inspect"`
+	Purpose Purpose      `json:"purpose" enum:"prepare,enrol,renew,resume,reset-pin,hold,revoke,factory-reset,sync,inspect"`
 	Element string       `json:"element,omitempty" doc:"The element's ten diversification bytes in hex. hold and revoke may leave it out."`
 	Kinds   []Kind       `json:"kinds,omitempty" enum:"sign,auth" maxItems:"2" doc:"For reset-pin and revoke. Both if left out."`
 	Push    *PushAddress `json:"push,omitempty" doc:"Stored once the element has proved itself."`
@@ -66,7 +67,7 @@ type Statement struct {
 
 // A Key comes with the temporary PIN that unlocks it.
 type Key struct {
-	ID           string `json:"id"`
+	ID           string `json:"id" doc:"16 bytes in hex."`
 	Kind         Kind   `json:"kind" enum:"sign,auth"`
 	TemporaryPIN []byte `json:"temporary_pin"`
 	Certificate  []byte `json:"certificate" doc:"DER."`
@@ -75,12 +76,12 @@ type Key struct {
 // An Application authorises a session.
 type Application struct {
 	Signature           []byte `json:"signature" doc:"CMS SignedData over the statement, attached or detached, in DER or BER."`
-	CardAuthCertificate []byte `json:"card_auth_certificate,omitempty" doc:"DER. Needed to enrol."`
+	CardAuthCertificate []byte `json:"card_auth_certificate,omitempty" doc:"DER. Needed to enrol and to renew."`
 }
 
 // A StatusRequest names keys by the ids in the applet's inventory.
 type StatusRequest struct {
-	KeyIDs []string `json:"key_ids" maxItems:"8"`
+	KeyIDs []string `json:"key_ids,omitempty" maxItems:"8" doc:"Each 16 bytes in hex."`
 }
 
 // A Status lists those of the keys asked about that the server knows.
@@ -93,8 +94,8 @@ type Status struct {
 type KeyStatus struct {
 	ID       string    `json:"id"`
 	Kind     Kind      `json:"kind" enum:"sign,auth"`
-	State    State     `json:"state"`
-	Cause    string    `json:"cause"`
+	State    State     `json:"state" enum:"pending,active,held_by_holder,held_by_card,held_by_both,revoked,expired"`
+	Cause    string    `json:"cause" doc:"Why it is in that state; docs/lifecycle.md lists the causes."`
 	NotAfter time.Time `json:"not_after"`
 }
 
@@ -105,7 +106,7 @@ type Contact struct {
 
 // A PermitRequest asks leave to sign one digest with the sign key.
 type PermitRequest struct {
-	KeyID  string `json:"key_id"`
+	KeyID  string `json:"key_id" doc:"16 bytes in hex."`
 	Nonce  []byte `json:"nonce" doc:"16 bytes, from the applet."`
 	Digest []byte `json:"digest" doc:"SHA-256."`
 }

@@ -6,7 +6,7 @@ import "time"
 type Certificate struct {
 	Serial     string    `json:"serial"`
 	Kind       Kind      `json:"kind" enum:"sign,auth"`
-	State      State     `json:"state"`
+	State      State     `json:"state" enum:"pending,active,held_by_holder,held_by_card,held_by_both,revoked,expired"`
 	Cause      string    `json:"cause"`
 	Holder     string    `json:"holder"`
 	Element    string    `json:"element"`

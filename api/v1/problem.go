@@ -8,7 +8,7 @@ type Problem struct {
 	Title  string `json:"title"`
 	Status int    `json:"status"`
 	Detail string `json:"detail,omitempty"`
-	Code   string `json:"code" doc:"Stable, for programs to branch on."`
+	Code   string `json:"code" doc:"Stable, for programs to branch on; docs/errors.md lists the codes."`
 }
 
 func (p *Problem) Error() string {

@@ -51,7 +51,7 @@ func checkRedirectURI(uri string) error {
 	u, err := url.Parse(uri)
 	unsafe := func(r rune) bool { return r <= ' ' || r > '~' || r == '#' }
 	if err != nil || u.Hostname() == "" || u.User != nil || len(uri) > maxURILength || strings.ContainsFunc(uri, unsafe) {
-		return fault.ErrInvalid.Withf("a redirect URI is an absolute ASCII URL of up to %d characters, with no fragment or user", maxURILength)
+		return fault.ErrInvalid.Withf("a redirect URI is an absolute ASCII URL of up to %d characters, with a host and no fragment or user", maxURILength)
 	}
 	address, _ := netip.ParseAddr(u.Hostname())
 	if loopback := address.IsLoopback() || u.Hostname() == "localhost"; u.Scheme != "https" && (u.Scheme != "http" || !loopback) {

@@ -41,6 +41,8 @@ func (s Settings) Check(production bool) error {
 		issuer, name := s.Card.Of(k), "card."+string(k)
 		f.need(len(issuer.Policies) > 0, name+".policies", "must not be empty")
 		f.need(issuer.OCSP == "" || outbound.IsURL(issuer.OCSP), name+".ocsp", "must be an http or https URL")
+		f.need(!slices.ContainsFunc(issuer.CRLs, func(l string) bool { return strings.Contains(l, "://") && !outbound.IsURL(l) }),
+			name+".crls", "must be files, or http or https URLs")
 		f.need(!slices.ContainsFunc(slices.Concat(s.Card.Sign.Policies, s.Card.Auth.Policies), s.CA.Policy.Of(k).Equal),
 			"ca.policy."+string(k), "must differ from the cards' policies, to tell phones from cards")
 	}

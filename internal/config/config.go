@@ -16,7 +16,6 @@ import (
 	"github.com/BurntSushi/toml"
 
 	"github.com/inro-pki/inro/internal/kind"
-	"github.com/inro-pki/inro/internal/outbound"
 	"github.com/inro-pki/inro/internal/textfile"
 )
 
@@ -147,7 +146,7 @@ func load(path string) (Settings, error) {
 	}
 	s.PublicURL = strings.TrimSuffix(s.PublicURL, "/")
 	for _, p := range s.paths() {
-		if *p != "" && !filepath.IsAbs(*p) && !outbound.IsURL(*p) {
+		if *p != "" && !filepath.IsAbs(*p) && !strings.Contains(*p, "://") {
 			*p = filepath.Join(filepath.Dir(path), *p)
 		}
 	}

@@ -62,6 +62,7 @@ func TestAWrongSettingIsNamed(t *testing.T) {
 		`ca.policy.sign = "1.2.392.200149.8.5.1.1.20"`: "ca.policy.sign must differ",
 		`card.crl_interval = 15`:                       "card.crl_interval",
 		`card.auth.ocsp = "ocsp.example"`:              "card.auth.ocsp must",
+		`card.auth.crls = ["ldap://a.example"]`:        "card.auth.crls must",
 		`element.apps = ["ABCD"]`:                      "element.apps must",
 		`push.project = "real"`:                        "push has no place",
 		"\n[ca":                                        "line 2",

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -23,15 +24,16 @@ type Birth string
 type era struct {
 	digit    string
 	firstDay string // YYYYMMDD
+	names    []string
 }
 
 // eras is ordered from the newest.
 var eras = []era{
-	{"5", "20190501"}, // Reiwa
-	{"4", "19890108"}, // Heisei
-	{"3", "19261225"}, // Showa
-	{"2", "19120730"}, // Taisho
-	{"1", "18680125"}, // Meiji
+	{"5", "20190501", []string{"令和", "令", "R"}},
+	{"4", "19890108", []string{"平成", "平", "H"}},
+	{"3", "19261225", []string{"昭和", "昭", "S"}},
+	{"2", "19120730", []string{"大正", "大", "T"}},
+	{"1", "18680125", []string{"明治", "明", "M"}},
 }
 
 const (
@@ -46,6 +48,8 @@ const (
 var (
 	compactBirth   = regexp.MustCompile(`^(\d{4})(\d\d|A\d)(\d\d|A\d)$`)
 	separatedBirth = regexp.MustCompile(`^(\d{4}) *[-‐−ー/.年 ] *(\d\d?|A\d) *[-‐−ー/.月 ] *(\d\d?|A\d) *日?$`)
+
+	eraYear = regexp.MustCompile(`^(\D+?)[ .]*(元|\d\d?)(\D.*)$`)
 
 	errNoSuchDay = errors.New("the birth date is not a day of the calendar")
 )
@@ -62,12 +66,12 @@ func BirthOn(year int, month time.Month, day int) (Birth, error) {
 	return Birth(eraOn(digits) + digits), nil
 }
 
-// ParseBirth reads a date as people type it, the Gregorian year first:
-// 1990-01-02, 1990/1/2, 1990年1月2日 or 19900102, in either width, with the
+// ParseBirth reads a date as people type it, the year first: 1990-01-02,
+// 1990/1/2, 19900102, 1990年1月2日, 平成2年1月2日 or H2.1.2, in either width, with the
 // forms for unknown parts that [Birth] lists. A partly unknown date that could
 // lie in either of two eras gets the era digit 0.
 func ParseBirth(text string) (Birth, error) {
-	text = strings.ToUpper(strings.TrimSpace(norm.NFKC.String(text)))
+	text = gregorian(strings.ToUpper(strings.TrimSpace(norm.NFKC.String(text))))
 	parts := compactBirth.FindStringSubmatch(text)
 	if parts == nil {
 		parts = separatedBirth.FindStringSubmatch(text)
@@ -125,6 +129,21 @@ func (b Birth) hasNineCharacters() bool {
 	return len(b) == 9 && !strings.ContainsFunc(string(b), func(r rune) bool {
 		return (r < '0' || r > '9') && (r < 'A' || r > 'Z')
 	})
+}
+
+// gregorian rewrites a leading year of an era, and leaves other text as it is.
+func gregorian(text string) string {
+	parts := eraYear.FindStringSubmatch(text)
+	if parts == nil {
+		return text
+	}
+	year := number(strings.Replace(parts[2], "元", "1", 1))
+	for _, e := range eras {
+		if year > 0 && slices.Contains(e.names, parts[1]) {
+			return strconv.Itoa(number(e.firstDay[:4])+year-1) + parts[3]
+		}
+	}
+	return text
 }
 
 func eraOn(digits string) string {

@@ -27,9 +27,10 @@ const (
 
 // Sizes in bytes.
 const (
-	TemporaryPINSize = 16
-	PermitKeySize    = 16
-	NonceSize        = 16
+	TemporaryPINSize   = 16
+	PermitKeySize      = 16
+	NonceSize          = 16
+	MaxCertificateSize = 4096
 
 	modulusSize = 256
 	proofChunk  = 224

@@ -20,19 +20,18 @@ const (
 // A SecureElement is one that the agent can reach.
 type SecureElement struct {
 	Type      string `json:"seType" enum:"eSE,iSE,uicc,euicc,ieuicc,undefined"`
-	ID        string `json:"seId" maxLength:"128"`
+	ID        string `json:"seId" maxLength:"128" doc:"The element's id, as given for the session."`
 	ExtraInfo string `json:"seExtraInfo,omitempty" maxLength:"1024"`
 }
 
 // A Handshake opens a session. An empty list stands for the default, which is
 // what this package speaks.
 type Handshake struct {
-	SecureElements []SecureElement `json:"secureElements" minItems:"1" maxItems:"16"`
-	Transports     []string        `json:"supportedTransportProtocols,omitempty" maxItems:"16"`
-	Formats        []string        `json:"supportedDataFormats,omitempty" maxItems:"16"`
-	Versions       []string        `json:"supportedVersions,omitempty" maxItems:"16"`
-	// The specification's example spells the last field this way.
-	VersionsAsInExample []string `json:"supportedVersion,omitempty" maxItems:"16"`
+	SecureElements      []SecureElement `json:"secureElements" minItems:"1" maxItems:"16"`
+	Transports          []string        `json:"supportedTransportProtocols,omitempty" maxItems:"16" doc:"If given, it must include HTTPS."`
+	Formats             []string        `json:"supportedDataFormats,omitempty" maxItems:"16" doc:"If given, it must include application/json."`
+	Versions            []string        `json:"supportedVersions,omitempty" maxItems:"16" doc:"If given, it must include 2.0.0."`
+	VersionsAsInExample []string        `json:"supportedVersion,omitempty" maxItems:"16" doc:"supportedVersions, as the specification's example spells it."`
 }
 
 // An Agreement answers a Handshake.
@@ -44,7 +43,9 @@ type Agreement struct {
 
 // Agree chooses among what the agent offers. ok is false if nothing is in common.
 func (h Handshake) Agree() (a Agreement, ok bool) {
-	offers := func(list []string, ours string) bool { return len(list) == 0 || slices.Contains(list, ours) }
+	offers := func(list []string, ours string) bool {
+		return len(list) == 0 || slices.ContainsFunc(list, func(s string) bool { return strings.EqualFold(s, ours) })
+	}
 	return Agreement{Transport, Format, Version},
 		offers(h.Transports, Transport) && offers(h.Formats, Format) && offers(slices.Concat(h.Versions, h.VersionsAsInExample), Version)
 }
@@ -80,7 +81,7 @@ const (
 // An AgentStatus heads a Report.
 type AgentStatus struct {
 	State    AgentState `json:"localAgentStatusEnum" enum:"POLLING,PROCESSED,UNAVAILABLE_SE,UNKNOWN_FAILURE,UNGRANTED_ACCESS"`
-	Executed int        `json:"executedSeRamCommands,omitempty"`
+	Executed int        `json:"executedSeRamCommands,omitempty" doc:"Counts commands, not APDUs."`
 	Error    string     `json:"errorMsg,omitempty" maxLength:"1024"`
 }
 
@@ -90,7 +91,7 @@ const ResponseType = "seRamResponse"
 // A RAMResponse holds the answers to one command of type APDUs.
 type RAMResponse struct {
 	Type  string `json:"ramResponseType" enum:"seRamResponse"`
-	APDUs []APDU `json:"listOfRAPDU" maxItems:"512"`
+	APDUs []APDU `json:"listOfRAPDU" maxItems:"512" doc:"In hex, each ending in its status word."`
 }
 
 // A Report is the agent's request.
@@ -113,8 +114,8 @@ const (
 // A RAMCommand is one part of an Order.
 type RAMCommand struct {
 	Type         CommandType `json:"ramCommandType" enum:"ramStartCommand,seRamCommand,notificationCommand,ramStopCommand"`
-	APDUs        []APDU      `json:"listOfCAPDU,omitempty"`
-	Notification string      `json:"deviceAppNotification,omitempty"`
+	APDUs        []APDU      `json:"listOfCAPDU,omitempty" doc:"In hex. Send them all, whatever their status words, unless one cannot be transmitted."`
+	Notification string      `json:"deviceAppNotification,omitempty" doc:"The Session, as JSON."`
 }
 
 // An Order is the server's answer to a Report.

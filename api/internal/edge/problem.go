@@ -13,6 +13,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	v1 "github.com/inro-pki/inro/api/v1"
+	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/fault"
 )
 
@@ -22,6 +23,7 @@ var (
 	ErrNoRoute   = fault.New(fault.NotFound, "route_not_found", "there is no such route")
 	ErrMethod    = fault.New(wrongMethod, "method_not_allowed", "this route does not take that method")
 	ErrMediaType = fault.New(wrongMediaType, "unsupported_media_type", "send the body as application/json")
+	ErrDatabase  = fault.New(fault.Unavailable, "database_unavailable", "the database does not answer")
 	ErrInternal  = fault.New(internal, "internal_error", "the server failed; the request may be repeated")
 )
 
@@ -69,6 +71,9 @@ func Explain(ctx context.Context, err error) *v1.Problem {
 	if log, ok := ctx.Value(logKey{}).(*slog.Logger); ok && !errors.Is(ctx.Err(), context.Canceled) {
 		log.ErrorContext(ctx, "request failed", "error", err)
 	}
+	if db.Unavailable(err) {
+		return ProblemOf(ErrDatabase)
+	}
 	return ProblemOf(ErrInternal)
 }
 
@@ -104,6 +109,7 @@ func WriteJSON[T any](w http.ResponseWriter, status int, body T) {
 // Huma makes its own errors through a package variable. They are turned into our
 // problems, without the offending values that it would echo.
 func init() {
+	huma.DefaultArrayNullable = false
 	huma.NewError = func(status int, message string, errs ...error) huma.StatusError {
 		var causes []string
 		for _, err := range errs {

@@ -18,10 +18,17 @@ func (a *App) Prepare(ctx context.Context) error {
 	return err
 }
 
-// Enrol gets new keys and certificates. On a phone that has some, a secret that
-// is not given stays as it is.
+// Enrol gets keys and certificates, whoever had the phone before.
 func (a *App) Enrol(ctx context.Context, card Signer, secrets Secrets) error {
+	if secrets.Sign == "" || secrets.Auth == "" {
+		return a.Renew(ctx, card, secrets)
+	}
 	return a.getKeys(ctx, procedure{purpose: v1.Enrol, signer: card}, secrets, kind.Both())
+}
+
+// Renew gets new keys for the holder's own phone. A secret that is not given stays.
+func (a *App) Renew(ctx context.Context, card Signer, secrets Secrets) error {
+	return a.getKeys(ctx, procedure{purpose: v1.Renew, signer: card}, secrets, kind.Both())
 }
 
 // Resume lifts the hold on a phone that was found, and gets a new sign key. The
@@ -56,8 +63,11 @@ func (a *App) getKeys(ctx context.Context, p procedure, typed Secrets, kinds []k
 		if *secrets.Of(k) != "" {
 			continue
 		}
-		if left, err := a.TriesLeft(k); err != nil || left == 0 {
+		switch left, err := a.TriesLeft(k); {
+		case err != nil:
 			return fmt.Errorf("give a new %s: the phone has none that could be kept", secretName(k))
+		case left == 0:
+			return fmt.Errorf("give a new %s: the old one is %w", secretName(k), ErrLocked)
 		}
 	}
 	result, err := a.run(ctx, p)

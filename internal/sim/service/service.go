@@ -60,6 +60,11 @@ func AddTo(ctx context.Context, mux *http.ServeMux, s Settings) {
 const attemptCookie = "sample_attempt"
 
 func (rp service) login(w http.ResponseWriter, r *http.Request) {
+	// The cookie must be set for the host that the browser will come back to.
+	if home := strings.TrimSuffix(rp.oauth.RedirectURL, CallbackPath); !strings.HasSuffix(home, "//"+r.Host) && !r.URL.Query().Has("moved") {
+		http.Redirect(w, r, home+LoginPath+"?moved", http.StatusSeeOther)
+		return
+	}
 	state, nonce, verifier := rand.Text(), rand.Text(), oauth2.GenerateVerifier()
 	http.SetCookie(w, &http.Cookie{ //nolint:gosec // a sandbox on loopback has no TLS
 		Name: attemptCookie, Value: state + "." + nonce + "." + verifier, Path: Path, MaxAge: int((10 * time.Minute).Seconds()),

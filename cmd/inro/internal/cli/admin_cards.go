@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
@@ -30,8 +29,8 @@ func (c *cardsImport) Run(call *caller) error {
 		return fmt.Errorf("%s is a folder", c.File)
 	}
 	bar := newProgressBar(call.err, info.Size())
-	result, err := call.server.ImportRegister(call.ctx, io.TeeReader(file, bar), c.DryRun)
-	if err := errors.Join(err, bar.Clear(), bar.Exit()); err != nil {
+	result, err := call.server.ImportRegister(call.ctx, io.MultiReader(io.TeeReader(file, bar), sent{bar}), c.DryRun)
+	if err := errors.Join(err, bar.Exit(), bar.Clear()); err != nil {
 		return err
 	}
 	line := fmt.Sprintf("Imported. Rows: %d. New certificates: %d.", result.Rows, result.Added)
@@ -41,16 +40,26 @@ func (c *cardsImport) Run(call *caller) error {
 	return show(call, result, line)
 }
 
+// sent ends a file, and tells on the bar that the server still has work to do.
+type sent struct{ bar *progressbar.ProgressBar }
+
+func (s sent) Read([]byte) (int, error) {
+	s.bar.Describe("Comparing with the register")
+	return 0, io.EOF
+}
+
 // newProgressBar counts the bytes that the server has taken, which it checks as
 // they come. It draws only on a terminal.
 func newProgressBar(w io.Writer, size int64) *progressbar.ProgressBar {
 	file, ok := w.(*os.File)
 	if size == 0 {
 		size = -1 // a pipe
+	} else {
+		size += size/4 + 1 // the last fifth stands for the comparing
 	}
 	return progressbar.NewOptions64(size,
 		progressbar.OptionSetWriter(w), progressbar.OptionSetVisibility(ok && term.IsTerminal(int(file.Fd()))),
-		progressbar.OptionSetDescription("Reading"), progressbar.OptionShowBytes(true), progressbar.OptionThrottle(100*time.Millisecond))
+		progressbar.OptionSetDescription("Reading"), progressbar.OptionSetPredictTime(false))
 }
 
 type cardsRefresh struct {

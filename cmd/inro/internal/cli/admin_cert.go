@@ -34,10 +34,7 @@ type bySerial struct {
 	Serial string `arg:"" help:"In hex."`
 }
 
-func (c *bySerial) Validate() error {
-	if c.Serial == "" {
-		return nil // a missing argument is reported as such
-	}
+func (c *bySerial) AfterApply() error {
 	number, err := serial.Parse(c.Serial)
 	c.Serial = number.String()
 	return err

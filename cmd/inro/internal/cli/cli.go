@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -38,6 +39,10 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
+	// --url and --json belong to these commands, but people also write them first.
+	if i := slices.IndexFunc(args, func(a string) bool { return a == "sim" || a == "admin" }); i > 0 && strings.HasPrefix(args[0], "-") {
+		args = slices.Concat(args[i:i+1], args[:i], args[i+1:])
+	}
 	helped := false
 	parser := kong.Must(&commands{}, kong.Name("inro"),
 		kong.Description("Puts JPKI certificates into a phone's secure element, and looks after them for life."),
@@ -55,6 +60,9 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	if err == nil {
 		return 0
+	}
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+		err = errors.New("interrupted")
 	}
 	fmt.Fprintln(stderr, "inro:", printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
 	return status

@@ -8,6 +8,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	v1 "github.com/inro-pki/inro/api/v1"
+	"github.com/inro-pki/inro/internal/clock"
 	"github.com/inro-pki/inro/internal/keys"
 	"github.com/inro-pki/inro/internal/serial"
 	"github.com/inro-pki/inro/internal/sim/issuer"
@@ -50,6 +51,9 @@ func (c *cardNew) Run(call *caller) error {
 	birth, err := profile.ParseBirth(c.Birth)
 	if err != nil {
 		return fmt.Errorf("--birth: %w", err)
+	}
+	if born, known := birth.Date(); known && born.After(clock.System()) {
+		return errors.New("--birth: the date is in the future")
 	}
 	items := profile.Items{Name: c.Name, Address: c.Address, Birth: birth, Sex: profile.Sex(c.Sex)}
 	if _, err := items.Marshal(); err != nil {

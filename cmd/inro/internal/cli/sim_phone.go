@@ -99,7 +99,7 @@ func (c *phoneWithCard) Run(call *caller, k *kong.Context) error {
 	}
 	e := map[string]errand{
 		"enroll":    {(*phone.App).Enrol, blankPhone, "Enrolled."},
-		"renew":     {(*phone.App).Enrol, nil, "Renewed."},
+		"renew":     {(*phone.App).Renew, nil, "Renewed."},
 		"resume":    {(*phone.App).Resume, nil, "Resumed, with a new sign key."},
 		"reset-pin": {(*phone.App).ResetPIN, nil, "Reset."},
 	}[k.Selected().Name]

@@ -164,7 +164,7 @@ func TestCommandsThroughALifetime(t *testing.T) {
 
 	s.fails("--birth", "sim card new card --birth 1990-02-30")
 	s.fails("inro sim card new", "sim phone enroll phone --card card --pin 1234 --password ABC123")
-	holder := decoded[map[string]string](s.run("sim card new card --json"))["holder"]
+	holder := decoded[map[string]string](s.run("--json sim card new card"))["holder"]
 	s.fails("holds a card already", "sim card new card")
 	s.fails("not a virtual phone", "sim phone status card")
 	s.fails("different files", "sim phone enroll card --card card")

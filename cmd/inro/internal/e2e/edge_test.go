@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -12,6 +13,8 @@ import (
 
 	v1 "github.com/inro-pki/inro/api/v1"
 	"github.com/inro-pki/inro/internal/config"
+	"github.com/inro-pki/inro/internal/db"
+	"github.com/inro-pki/inro/internal/db/dbtest"
 	"github.com/inro-pki/inro/internal/fault"
 )
 
@@ -112,6 +115,27 @@ func TestRateLimit(t *testing.T) {
 		t.Errorf("%d requests were allowed, and Retry-After is %q", allowed, a.Header.Get("Retry-After"))
 	}
 	w.get(limited + "/ocsp")
+}
+
+func TestADatabaseOutageIsToldAsSuch(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	if a := w.request(http.MethodHead, w.URL+"/readyz", nil); a.StatusCode != http.StatusOK {
+		t.Errorf("HEAD gives %s", a.Status)
+	}
+	other := must(db.Open(t.Context(), dbtest.URL(t)))
+	defer other.Close()
+	name := w.DB.Config().ConnConfig.Database
+	allow := func(allowed bool) {
+		must(other.Exec(t.Context(), fmt.Sprintf(`ALTER DATABASE %q ALLOW_CONNECTIONS %t`, name, allowed)))
+	}
+	allow(false)
+	must(other.Exec(t.Context(), `SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = $1`, name))
+	_, err := w.operator.Alarms(t.Context())
+	w.refused(err, "database_unavailable")
+	w.wantProblem(w.request(http.MethodGet, w.URL+"/readyz", nil), 503, "database_unavailable")
+	allow(true)
+	w.eventually("the server recovers", func() bool { _, err := w.operator.Alarms(t.Context()); return err == nil })
 }
 
 func TestEveryProblemCodeIsInTheManual(t *testing.T) {

@@ -149,6 +149,9 @@ func TestElementsThatCannotBeUsedAreRefused(t *testing.T) {
 	} {
 		w.refused(w.newPhone(change).Enrol(t.Context(), byCard(card), secrets), code)
 	}
+	long := hanako
+	long.Address = strings.Repeat("町", 700)
+	w.refused(w.newPhone().Enrol(t.Context(), byCard(w.newCard(long)), secrets), "certificate_too_large")
 	w.wantNothingIssued()
 }
 

@@ -104,7 +104,7 @@ func TestTheCallCentreHoldsALostPhone(t *testing.T) {
 
 	var holder string
 	for _, search := range []v1.HolderSearch{
-		{Name: "高見本ハナコ", Birth: "1990-06-15"}, {Name: "試験 はなこ", Birth: "１９９０/６/１５"}, {Reference: " " + card.Holder},
+		{Name: "高見本ハナコ", Birth: "1990-06-15"}, {Name: "試験 はなこ", Birth: "平成２年６月１５日"}, {Reference: " " + card.Holder},
 	} {
 		found := must(w.operator.FindHolders(t.Context(), search)).Holders
 		if len(found) != 1 || found[0].Name != items.Name {
@@ -279,6 +279,7 @@ func TestASecondHandPhoneIsClearedFirst(t *testing.T) {
 	w := newWorld(t)
 	_, app, sellers := w.enrolled()
 	sellersSubject := must(w.signIn(app, secrets.Auth))
+	w.refused(app.Enrol(t.Context(), byCard(w.newCard(taro)), phone.Secrets{}), "card_of_other_holder") // it would keep the seller's PIN
 	var order []byte
 	watched := meddling(app, func(element phone.Chip, apdu []byte) []byte {
 		if secured(apdu, insErase) || secured(apdu, insGenerate) {

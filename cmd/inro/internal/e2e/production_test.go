@@ -74,6 +74,9 @@ func TestProductionHasNoStandInAndNoTestKey(t *testing.T) {
 	s.fails("another data directory", "serve --sandbox --listen 127.0.0.1:0 --data other")
 	s.fails("another database", serve+"data --database", dbtest.URL(t))
 
+	s.write("test.toml", strings.Replace(settings, `url = "https://inro.example"`, `url = "https://other.example"`, 1))
+	s.fails("public_url must stay", "serve --config test.toml --listen 127.0.0.1:0 --data data")
+
 	probe := must(new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0"))
 	s.ok(probe.Close())
 	s.serve("serve --config inro.toml --data data --listen", probe.Addr().String())

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"reflect"
 	"slices"
 	"time"
 
@@ -151,6 +152,9 @@ func (s *Server) open(ctx context.Context, o Options, mayInitialise bool) (http.
 		return nil, err
 	}
 	if err := o.Settings.Check(production); err != nil {
+		if reflect.DeepEqual(o.Settings, config.Default()) {
+			err = fmt.Errorf("production needs a settings file: give --config, or put %s in the data directory; %w", SettingsFile, err)
+		}
 		return nil, err
 	}
 	others, err := readOutside(o.Settings)
@@ -168,6 +172,9 @@ func (s *Server) open(ctx context.Context, o Options, mayInitialise bool) (http.
 	if err := s.connect(ctx, o, dir); err != nil {
 		return nil, err
 	}
+	if err := s.keepURL(ctx, production); err != nil {
+		return nil, err
+	}
 	tokens := access.NewTokens(s.Base)
 	if !production {
 		if err := s.DB.Migrate(ctx, sandbox.Schema()); err != nil {
@@ -183,6 +190,21 @@ func (s *Server) open(ctx context.Context, o Options, mayInitialise bool) (http.
 		err = dir.finish(ctx, s.Base, tokens)
 	}
 	return handler, err
+}
+
+// keepURL notices a change of the URL that the certificates name.
+func (s *Server) keepURL(ctx context.Context, production bool) error {
+	var first string
+	err := s.DB.QueryRow(ctx, `
+		INSERT INTO deployment (public_url) VALUES ($1) ON CONFLICT (only_row) DO UPDATE SET only_row = true RETURNING public_url`, s.URL).Scan(&first)
+	switch {
+	case err != nil || first == s.URL:
+		return err
+	case production:
+		return fmt.Errorf("settings: public_url must stay %s, which certificates name for OCSP and CRLs", first)
+	}
+	s.Log.WarnContext(ctx, "certificates from this sandbox's first address still name it for OCSP and CRLs", "first", first, "now", s.URL)
+	return nil
 }
 
 // connect fills in the database, the keys and the job queue.

@@ -17,6 +17,10 @@ var (
 	// reformatted matches 1001.0 and 1,001, which would be other holders than 1001.
 	reformatted = regexp.MustCompile(`^(\d+\.0|[1-9]\d{0,2}(,\d{3})+)$`)
 
+	// placeholder matches what programs and clerks write for a missing value.
+	// Taken as a reference, it would make one holder of everyone who has it.
+	placeholder = regexp.MustCompile(`(?i)^(#(N/A|[A-Z/0_]+[!?])|Err:\d+|N/?A|NULL|\\N|NaN|None|nil|undefined|0+|なし|無し?|不明|該当なし|未設定|[^\pL\pN]+|ー+)$`)
+
 	// A My Number is printed in three groups of four digits.
 	twelveDigits = regexp.MustCompile(`^(\d{4})[-‐−ー ]?(\d{4})[-‐−ー ]?(\d{4})$`)
 )
@@ -26,7 +30,8 @@ var (
 //
 // It refuses a reference that is empty, is over 128 characters, holds control
 // or invisible characters, is a number as a spreadsheet rewrites it (1.23E+11,
-// 1001.0, 1,001), or could be a My Number: twelve digits, together or in groups
+// 1001.0, 1,001), stands for a missing value (#N/A), or could be
+// a My Number: twelve digits, together or in groups
 // of four, with a valid check digit. Errors do not repeat the reference.
 func NormalizeHolder(text string) (string, error) {
 	holder := strings.Map(narrow, strings.TrimFunc(text, isPadding))
@@ -43,6 +48,8 @@ func NormalizeHolder(text string) (string, error) {
 		return "", errors.New("a spreadsheet has rewritten the holder reference in scientific notation (like 1.23E+11): " + spreadsheetAdvice)
 	case reformatted.MatchString(holder):
 		return "", errors.New("a spreadsheet has rewritten the holder reference as a decimal number (like 1234.0 or 1,234): " + spreadsheetAdvice)
+	case placeholder.MatchString(holder):
+		return "", errors.New("the holder reference is an error value or a placeholder (like #N/A, NULL, 0 or -), not a reference")
 	case isMyNumber(holder):
 		return "", errors.New("the holder reference has the form and check digit of a My Number, which must never be stored: " +
 			"use another reference, or, if these are not My Numbers, put a letter before each")

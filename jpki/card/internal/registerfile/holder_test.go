@@ -48,3 +48,14 @@ func TestOnlyTheRightCheckDigitMakesAMyNumber(t *testing.T) {
 		}
 	}
 }
+
+func TestAMissingValueIsNoHolder(t *testing.T) {
+	for _, text := range []string{"#N/A", "#REF!", "#DIV/0!", "#NAME?", "####", "Err:502", "null", `\N`, "nan", "0", "－", "ー", "不明"} {
+		if _, err := NormalizeHolder(text); err == nil || !strings.Contains(err.Error(), "placeholder") {
+			t.Errorf("%s: %v", text, err)
+		}
+	}
+	if _, err := NormalizeHolder("#1001"); err != nil {
+		t.Error(err)
+	}
+}
