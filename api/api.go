@@ -14,17 +14,25 @@ import (
 
 	"github.com/inro-pki/inro/api/app"
 	"github.com/inro-pki/inro/api/internal/edge"
+	"github.com/inro-pki/inro/api/internal/page"
 	"github.com/inro-pki/inro/api/operator"
 	"github.com/inro-pki/inro/api/pages"
 	"github.com/inro-pki/inro/api/service"
 	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/federation/oidc"
 )
+
+// A Feature is a group of routes.
+type Feature interface {
+	AddTo(edge.Routes, page.Browser)
+}
 
 // Parts are what the routes serve.
 type Parts struct {
 	Operator   operator.Handlers
-	Status     service.Status
 	Federation *federation.Federation
+	OIDC       *oidc.Provider
+	Features   []Feature
 
 	Rate     int // requests a second from one address
 	OCSPRate int
@@ -50,11 +58,14 @@ func New(p Parts) http.Handler {
 	})
 
 	described := humachi.New(router, openAPI(b.URL))
-	app.Register(described, p.Operator.Lifecycle, p.Federation)
-	p.Operator.AddTo(described)
-	p.Status.AddTo(router)
-	service.OIDC{Provider: p.Operator.OIDC}.AddTo(router)
-	pages.Pages{URL: b.URL, Federation: p.Federation, OIDC: p.Operator.OIDC}.AddTo(router)
+	routes := edge.Routes{API: described, Router: router, Tokens: p.Operator.Tokens, Service: p.OIDC.Authenticate}
+	browser := page.Browser{URL: b.URL, Federation: p.Federation}
+	app.Register(described, b.URL, p.Operator.Lifecycle, p.Federation)
+	p.Operator.AddTo(routes)
+	pages.Register(router, browser)
+	for _, feature := range p.Features {
+		feature.AddTo(routes, browser)
+	}
 	p.addProbes(router, metrics)
 	openAnswers(described.OpenAPI())
 	if p.Sandbox != nil {
@@ -66,13 +77,15 @@ func New(p Parts) http.Handler {
 
 func openAPI(url string) huma.Config {
 	config := huma.DefaultConfig("Inro", "1")
-	config.Info.Description = "The app's and the operator's API. OCSP, CRLs and OpenID Connect follow their own standards. " +
+	config.Info.Description = "The API of the app, the operator and relying services. OCSP, CRLs and OpenID Connect follow their own standards. " +
 		"docs/app.md says in what order the app makes its calls."
 	config.Servers = []*huma.Server{{URL: url}}
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil // its viewer comes from a CDN
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
 		edge.SessionToken: {Type: "http", Scheme: "bearer", Description: "The token that came with the session."},
 		edge.AccessToken:  {Type: "http", Scheme: "bearer", Description: "An operator's or the card issuer's token."},
+		edge.ClientSecret: {Type: "http", Scheme: "basic", Description: "A service's client_id and client_secret."},
+		edge.ClientToken:  {Type: "http", Scheme: "bearer", Description: "A service's token from the client_credentials grant."},
 	}
 	return config
 }
@@ -109,8 +122,10 @@ func openAnswers(document *huma.OpenAPI) {
 	}
 }
 
+// There is no form-action: browsers apply it to the redirects that follow a form,
+// and those lead back to services.
 const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src 'self'; " +
-	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+	"base-uri 'none'; frame-ancestors 'none'"
 
 // gate is what every request passes first.
 func (p Parts) gate() func(http.Handler) http.Handler {
@@ -128,7 +143,7 @@ func (p Parts) gate() func(http.Handler) http.Handler {
 			h := w.Header()
 			h.Set("Cache-Control", "no-store") // a cached "good" would outlive a revocation
 			h.Set("Content-Security-Policy", contentSecurityPolicy)
-			h.Set("Referrer-Policy", "no-referrer")
+			h.Set("Referrer-Policy", "same-origin")
 			h.Set("X-Content-Type-Options", "nosniff")
 
 			rate := general

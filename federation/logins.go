@@ -6,16 +6,14 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/inro-pki/inro/internal/audit"
+	"github.com/inro-pki/inro/federation/attribute"
 	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
-	"github.com/inro-pki/inro/internal/statement"
-	"github.com/inro-pki/inro/jpki"
 )
 
-// LoginLifetime is how long a holder has to approve a login and return to the browser.
+// LoginLifetime is how long a holder has to answer a login and return to the browser.
 const LoginLifetime = 5 * time.Minute
 
 // Faults of logins.
@@ -26,49 +24,126 @@ var (
 	ErrOtherBrowser = fault.New(fault.Forbidden, "login_other_browser", "the login was started in another browser")
 )
 
-// A Login is a service's request to sign someone in.
-type Login struct {
-	ID        id.Login
-	Service   Service
-	Challenge string
-	Expires   time.Time
-	Approval  *Approval // nil until a phone has answered
+// A Task is what the phone is asked to do.
+type Task string
 
-	browserHash   []byte
-	sealedRequest []byte
+// The tasks. This package takes the answer to TaskLogin. The others are answered
+// through Opened and Answer, by the packages that ask for them.
+const (
+	TaskLogin   Task = "login"
+	TaskSign    Task = "sign"
+	TaskConsent Task = "consent"
+)
+
+// A Request is what a protocol asks for.
+type Request struct {
+	Service  id.Service   `json:"service"`
+	Protocol ProtocolName `json:"protocol"`
+	Data     []byte       `json:"data,omitempty"` // the protocol's own
+	Task     Task         `json:"task"`
+	Locales  string       `json:"locales,omitempty"` // language tags for the pages, parted by spaces
+	Message  string       `json:"message,omitempty"` // the service's words, for the page and the phone
+
+	// Items are released only by the holder's approval on the phone, each time.
+	Items attribute.Items `json:"items,omitempty"`
+
+	Holder    id.Holder `json:"holder,omitzero"`      // if set, nobody else can answer
+	NeedsPIN  bool      `json:"needs_pin,omitempty"`  // a fingerprint will not do
+	TakesCard bool      `json:"takes_card,omitempty"` // the card's auth key may answer, through any phone
+
+	// Push sends the request to Holder's phone, which must be given a number.
+	// That is Number, if set, or else a random one. There is no link.
+	Push   bool   `json:"push,omitempty"`
+	Number string `json:"number,omitempty"`
+
+	// MaxAge is how old an approval single sign-on may reuse. Nil is no limit.
+	MaxAge *time.Duration `json:"max_age,omitempty"`
+	// Confirm has the browser ask before a session is reused.
+	Confirm bool `json:"confirm,omitempty"`
+	// Detached gives the sign-in a session of its own, which the browser neither
+	// keeps nor ends by logging out. It is for signing another device in.
+	Detached bool `json:"detached,omitempty"`
 }
 
-// An Approval says who answered a login, with which key.
-type Approval struct {
-	Holder id.Holder
-	Key    id.Key
-	At     time.Time
+// A Login is a request that is waiting for a phone, or has been answered.
+type Login struct {
+	Request
+	ID          id.Login
+	ServiceName string
+	Challenge   string
+	Expires     time.Time
+	Approval    *Approval
+	Refused     bool
+
+	browserHash []byte
+	session     id.LoginSession
+}
+
+// Waiting reports whether the login has no answer yet.
+func (l Login) Waiting() bool { return l.Approval == nil && !l.Refused }
+
+// Started is a new login.
+type Started struct {
+	ID      id.Login
+	Browser keys.Token // for the browser to keep
+	Number  string     // if it was pushed: for the other screen to show
+	Reused  bool       // the browser's session has approved it already
 }
 
 func requestPlace(login id.Login) string { return "logins/" + login.String() }
 
-// StartLogin opens a login, and returns the token that the browser must keep.
-// The request is whatever the protocol needs back from Continue.
-func (f *Federation) StartLogin(ctx context.Context, service id.Service, request []byte) (id.Login, keys.Token, error) {
-	login, browser := id.New[id.Login](), keys.NewToken()
-	_, err := f.base.DB.Exec(ctx, `
-		INSERT INTO logins (id, service_id, browser_hash, challenge, sealed_request, expires_at) VALUES ($1, $2, $3, $4, $5, $6)`,
-		login, service, browser.Hash(), rand.Text(), f.base.Keys.Seal(requestPlace(login), request), f.base.Now().Add(LoginLifetime))
-	if err != nil {
-		return id.Login{}, "", fmt.Errorf("storing a login: %w", err)
+// Start opens a login. If the browser has a session that suffices, and the
+// request asks for no confirmation, it is approved at once.
+func (f *Federation) Start(ctx context.Context, r Request, browser *Session) (Started, error) {
+	s := Started{ID: id.New[id.Login](), Browser: keys.NewToken()}
+	var approval *Approval
+	if s.Reused = !r.Confirm && f.Suffices(browser, r); s.Reused {
+		approval = browser.reuse()
 	}
-	return login, browser, nil
+	var pushedTo id.Holder
+	if r.Push {
+		if err := f.preparePush(ctx, &r); err != nil {
+			return Started{}, err
+		}
+		s.Number, pushedTo = r.Number, r.Holder
+	}
+	sealed, err := keys.SealJSON(f.base.Keys.Sealer, requestPlace(s.ID), r)
+	if err != nil {
+		return Started{}, err
+	}
+	return s, f.base.DB.InTx(ctx, func(tx db.Tx) error {
+		if r.Push {
+			if err := f.queuePush(ctx, tx, r); err != nil {
+				return err
+			}
+		}
+		_, err := tx.Exec(ctx, `
+			INSERT INTO logins (id, service_id, browser_hash, challenge, sealed_request, expires_at, pushed_to, approval)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
+			s.ID, r.Service, s.Browser.Hash(), rand.Text(), sealed, f.base.Now().Add(LoginLifetime), pushedTo, approval)
+		if err != nil {
+			return fmt.Errorf("storing a login: %w", err)
+		}
+		return nil
+	})
 }
 
 // Login returns a login that has not expired.
 func (f *Federation) Login(ctx context.Context, login id.Login) (Login, error) {
+	return f.load(ctx, f.base.DB, login, "")
+}
+
+func (f *Federation) lock(ctx context.Context, tx db.Tx, login id.Login) (Login, error) {
+	return f.load(ctx, tx, login, " FOR UPDATE OF l")
+}
+
+func (f *Federation) load(ctx context.Context, q db.Querier, login id.Login, locking string) (Login, error) {
 	l := Login{ID: login}
-	var approval Approval
-	var approvedAt *time.Time
-	err := f.base.DB.QueryRow(ctx, `
-		SELECT s.id, s.name, challenge, expires_at, browser_hash, sealed_request, holder_id, key_id, approved_at
-		FROM logins l JOIN services s ON s.id = l.service_id WHERE l.id = $1`, login).
-		Scan(&l.Service.ID, &l.Service.Name, &l.Challenge, &l.Expires, &l.browserHash, &l.sealedRequest, &approval.Holder, &approval.Key, &approvedAt)
+	var sealed []byte
+	err := q.QueryRow(ctx, `
+		SELECT s.name, challenge, expires_at, browser_hash, sealed_request, approval, refused, session_id
+		FROM logins l JOIN services s ON s.id = l.service_id WHERE l.id = $1`+locking, login).
+		Scan(&l.ServiceName, &l.Challenge, &l.Expires, &l.browserHash, &sealed, &l.Approval, &l.Refused, &l.session)
 	switch {
 	case db.NoRows(err):
 		return Login{}, ErrNoLogin
@@ -76,61 +151,32 @@ func (f *Federation) Login(ctx context.Context, login id.Login) (Login, error) {
 		return Login{}, fmt.Errorf("loading a login: %w", err)
 	case f.base.Now().After(l.Expires):
 		return Login{}, ErrLoginExpired
-	case approvedAt != nil:
-		approval.At, l.Approval = *approvedAt, &approval
 	}
-	return l, nil
+	l.Request, err = keys.OpenJSON[Request](f.base.Keys.Sealer, requestPlace(login), sealed)
+	return l, err
 }
 
-// Continue returns a login and its request to the browser that started it.
-func (f *Federation) Continue(ctx context.Context, login id.Login, browser keys.Token) (Login, []byte, error) {
+// InBrowser returns a login to the browser that started it.
+func (f *Federation) InBrowser(ctx context.Context, login id.Login, browser keys.Token) (Login, error) {
 	l, err := f.Login(ctx, login)
-	if err != nil {
-		return Login{}, nil, err
+	if err == nil && !browser.Matches(l.browserHash) {
+		return Login{}, ErrOtherBrowser
 	}
-	if !browser.Matches(l.browserHash) {
-		return Login{}, nil, ErrOtherBrowser
-	}
-	request, err := f.base.Keys.Open(requestPlace(login), l.sealedRequest)
-	return l, request, err
+	return l, err
 }
 
-// Link is what opens the login in the app.
-func (f *Federation) Link(login id.Login) string { return f.base.URL + "/app/logins/" + login.String() }
-
-// Statement is what the phone signs to approve the login.
-func (f *Federation) Statement(l Login) statement.Statement {
-	return statement.ForLogin(f.base.URL, l.Service.ID, l.Challenge)
-}
-
-// Approve takes a phone's signature over the login's statement. The first good
-// answer stands; the same phone may repeat it.
-func (f *Federation) Approve(ctx context.Context, login id.Login, signature []byte) (jpki.Certificate, error) {
-	l, err := f.Login(ctx, login)
-	if err != nil {
-		return jpki.Certificate{}, err
+// Finish completes an answered login for its browser, and returns where that
+// goes next. in is nil if nobody was signed in.
+func (f *Federation) Finish(ctx context.Context, l Login, browser *Session) (url string, in *SignIn, err error) {
+	if l.Task == TaskLogin {
+		if in, err = f.Complete(ctx, l, browser); err != nil {
+			return "", nil, err
+		}
 	}
-	cert, err := f.lifecycle.Authenticate(ctx, signature, f.Statement(l))
-	if err != nil {
-		return jpki.Certificate{}, err
+	finish := f.protocols[l.Protocol].Finish
+	if finish == nil {
+		return "", nil, fmt.Errorf("the protocol %q has no browser", l.Protocol)
 	}
-	return cert, f.base.DB.InTx(ctx, func(tx db.Tx) error {
-		var earlier id.Key
-		if err := tx.QueryRow(ctx, `SELECT key_id FROM logins WHERE id = $1 FOR UPDATE`, login).Scan(&earlier); err != nil {
-			return fmt.Errorf("locking a login: %w", err)
-		}
-		if earlier == cert.Key {
-			return nil
-		}
-		if !earlier.IsZero() {
-			return ErrAnswered
-		}
-		_, err := tx.Exec(ctx, `UPDATE logins SET holder_id = $2, key_id = $3, approved_at = $4 WHERE id = $1`, login, cert.Holder, cert.Key, f.base.Now())
-		if err != nil {
-			return fmt.Errorf("approving a login: %w", err)
-		}
-		return f.base.Audit(ctx, tx, audit.Record{
-			Actor: audit.By("phone", cert.Serial), Action: "login.approve", Holder: cert.Holder, Object: l.Service.ID.String(),
-		})
-	})
+	url, err = finish(ctx, l, in)
+	return url, in, err
 }

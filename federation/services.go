@@ -1,5 +1,3 @@
-// Package federation signs holders in to relying services. It knows services,
-// logins and pseudonyms; the protocols are in the packages below it.
 package federation
 
 import (
@@ -7,35 +5,22 @@ import (
 	"encoding/hex"
 	"fmt"
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/jackc/pgx/v5"
+
 	"github.com/inro-pki/inro/internal/audit"
-	"github.com/inro-pki/inro/internal/base"
 	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
-	"github.com/inro-pki/inro/internal/keys"
-	"github.com/inro-pki/inro/jpki"
 )
 
-// A Federation is the services and their logins.
-type Federation struct {
-	base       base.Base
-	lifecycle  *jpki.Lifecycle
-	pseudonyms keys.Secret
-}
-
-// Open returns the database's federation.
-func Open(ctx context.Context, b base.Base, lifecycle *jpki.Lifecycle) (*Federation, error) {
-	b.Jobs.Every(10*time.Minute, "forget old logins", func(ctx context.Context) error {
-		_, err := b.DB.Exec(ctx, `DELETE FROM logins WHERE expires_at < $1`, b.Now().Add(-time.Hour))
-		return err
-	})
-	pseudonyms, err := b.Keys.Secret(ctx, "pseudonyms")
-	return &Federation{b, lifecycle, pseudonyms}, err
-}
+// Faults of services.
+var (
+	ErrNoService = fault.New(fault.NotFound, "service_not_found", "there is no such service")
+	ErrNoSubject = fault.New(fault.NotFound, "subject_unknown", "this service has signed in nobody with that subject")
+)
 
 // A Service is a relying service, whatever its protocol.
 type Service struct {
@@ -45,11 +30,16 @@ type Service struct {
 
 const maxNameLength = 100
 
+// Visible reports whether text is at most limit characters, none of them a
+// control, invisible or direction-changing one, which could disguise it.
+func Visible(text string, limit int) bool {
+	hidden := func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) }
+	return utf8.ValidString(text) && utf8.RuneCountInString(text) <= limit && !strings.ContainsFunc(text, hidden)
+}
+
 // PutService adds a service, or renames it.
 func (f *Federation) PutService(ctx context.Context, tx db.Tx, by audit.Actor, s Service) error {
-	// Invisible and direction-changing characters would let a name pass for another.
-	hidden := func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) }
-	if strings.TrimSpace(s.Name) == "" || utf8.RuneCountInString(s.Name) > maxNameLength || strings.ContainsFunc(s.Name, hidden) {
+	if strings.TrimSpace(s.Name) == "" || !Visible(s.Name, maxNameLength) {
 		return fault.ErrInvalid.Withf("a service's name is 1 to %d visible characters", maxNameLength)
 	}
 	_, err := tx.Exec(ctx, `INSERT INTO services (id, name) VALUES ($1, $2) ON CONFLICT (id) DO UPDATE SET name = $2`, s.ID, s.Name)
@@ -59,17 +49,47 @@ func (f *Federation) PutService(ctx context.Context, tx db.Tx, by audit.Actor, s
 	return f.base.Audit(ctx, tx, audit.Record{Actor: by, Action: "service.put", Object: s.ID.String()})
 }
 
+// Service returns a service.
+func (f *Federation) Service(ctx context.Context, q db.Querier, service id.Service) (Service, error) {
+	s := Service{ID: service}
+	err := q.QueryRow(ctx, `SELECT name FROM services WHERE id = $1`, service).Scan(&s.Name)
+	if db.NoRows(err) {
+		return Service{}, ErrNoService
+	}
+	return s, err
+}
+
 // Pseudonym is the holder's identifier at one service. It outlasts their phones
 // and cards, and no two services can match theirs.
 func (f *Federation) Pseudonym(holder id.Holder, service id.Service) string {
 	return hex.EncodeToString(f.pseudonyms.Derive(holder.String(), service.String()))
 }
 
-// Stands reports whether the certificate behind an approval is still usable.
-func (f *Federation) Stands(ctx context.Context, a Approval) (bool, error) {
-	_, err := f.lifecycle.Usable(ctx, a.Key)
-	if refused := fault.From(err) != nil; refused {
-		return false, nil //nolint:nilerr // a refusal is the answer
+// Meet notes that a service has been given a holder's pseudonym, and returns it.
+func (f *Federation) Meet(ctx context.Context, tx db.Querier, holder id.Holder, service id.Service) (string, error) {
+	subject := f.Pseudonym(holder, service)
+	_, err := tx.Exec(ctx, `INSERT INTO service_users (holder_id, service_id, subject) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, holder, service, subject)
+	if err != nil {
+		return "", fmt.Errorf("noting a service's user: %w", err)
 	}
-	return err == nil, err
+	return subject, nil
+}
+
+// HolderOf returns the holder whom a service knows by a pseudonym.
+func (f *Federation) HolderOf(ctx context.Context, service id.Service, subject string) (id.Holder, error) {
+	var holder id.Holder
+	if !Visible(subject, 255) {
+		return holder, ErrNoSubject
+	}
+	err := f.base.DB.QueryRow(ctx, `SELECT holder_id FROM service_users WHERE subject = $1 AND service_id = $2`, subject, service).Scan(&holder)
+	if db.NoRows(err) {
+		return holder, ErrNoSubject
+	}
+	return holder, err
+}
+
+// ServicesOf lists the services that know a holder.
+func (f *Federation) ServicesOf(ctx context.Context, q db.Querier, holder id.Holder) ([]Service, error) {
+	return db.List(ctx, q, pgx.RowToStructByPos[Service],
+		`SELECT s.id, s.name FROM service_users u JOIN services s ON s.id = u.service_id WHERE holder_id = $1 ORDER BY s.name, s.id`, holder)
 }

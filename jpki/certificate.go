@@ -29,6 +29,8 @@ type Certificate struct {
 	CardIssuer revocation.KeyHash
 	State      State
 	Cause      Cause
+	Version    int // rises with each change of state
+	PINResets  int
 	CreatedAt  time.Time
 	ChangedAt  time.Time
 	NotAfter   time.Time
@@ -43,7 +45,7 @@ func (c Certificate) card() revocation.Card {
 	return revocation.Card{Kind: c.Kind, Serial: c.CardSerial}
 }
 
-const certificateColumns = `key_id, holder_id, kind, serial, element_id, card_serial, card_issuer, state, cause,
+const certificateColumns = `key_id, holder_id, kind, serial, element_id, card_serial, card_issuer, state, cause, version, pin_resets,
 	created_at, changed_at, not_after, erased_at, pushes, push_result, push_at`
 
 // certificates selects by a constant SQL condition, which may end in ORDER BY and LIMIT.

@@ -91,7 +91,7 @@ func (l *Lifecycle) FindHolders(ctx context.Context, by audit.Actor, s Search) (
 		} else if err != nil {
 			return nil, err
 		}
-		if h.Certificates, err = certificates(ctx, l.base.DB, history, holder); err != nil {
+		if h.Certificates, err = l.CertificatesOf(ctx, holder); err != nil {
 			return nil, err
 		}
 		if err := l.base.Audit(ctx, l.base.DB, audit.Record{Actor: by, Action: "holder.view", Holder: holder}); err != nil {

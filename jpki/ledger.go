@@ -10,6 +10,7 @@ import (
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/jobs"
 	"github.com/inro-pki/inro/internal/kind"
+	"github.com/inro-pki/inro/internal/serial"
 )
 
 // A ledger is one holder's pending and live certificates, locked for a
@@ -90,11 +91,27 @@ func (g *ledger) apply(ctx context.Context, ch change, pick filter) error {
 			if err := g.move(ctx, c, to, ch); err != nil {
 				return fmt.Errorf("%s %s: %w", ch.event, c.Serial, err)
 			}
-			g.certs[i].State, g.certs[i].Cause = to, ch.cause
+			g.certs[i].State, g.certs[i].Cause, g.certs[i].Version = to, ch.cause, c.Version+1
 		}
 	}
 	return nil
 }
+
+// CertificateChanged is the job that each change of a delivered certificate queues.
+type CertificateChanged struct {
+	Holder  id.Holder     `json:"holder"`
+	Key     id.Key        `json:"key"`
+	Of      kind.Kind     `json:"kind"`
+	Serial  serial.Number `json:"serial"`
+	Version int           `json:"version"`
+	From    State         `json:"from"`
+	To      State         `json:"to"`
+	Cause   Cause         `json:"cause"`
+	At      time.Time     `json:"at"`
+}
+
+// Kind implements jobs.Job.
+func (CertificateChanged) Kind() string { return "certificate_changed" }
 
 // erasureDue is the job that an ended certificate queues.
 type erasureDue struct{ jobs.Outbound }
@@ -113,13 +130,20 @@ func (g *ledger) move(ctx context.Context, c Certificate, to State, ch change) e
 			return err
 		}
 	}
-	_, err := g.tx.Exec(ctx, `UPDATE phone_certificates SET state = $2, cause = $3, changed_at = $4, push_at = $5 WHERE key_id = $1`,
+	_, err := g.tx.Exec(ctx, `UPDATE phone_certificates SET state = $2, cause = $3, version = version + 1, changed_at = $4, push_at = $5 WHERE key_id = $1`,
 		c.Key, to, ch.cause, now, pushAt)
 	if err != nil {
 		return err
 	}
 	if status, changes := to.status(); changes {
 		if err := g.parts.CA.SetStatus(ctx, g.tx, c.Serial, status, ch.reason); err != nil {
+			return err
+		}
+	}
+	// Nobody has relied on a certificate that was never delivered.
+	if c.State != Pending || to == Active {
+		news := CertificateChanged{c.Holder, c.Key, c.Kind, c.Serial, c.Version + 1, c.State, to, ch.cause, now}
+		if err := g.base.Jobs.Add(ctx, g.tx, news); err != nil {
 			return err
 		}
 	}

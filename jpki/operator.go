@@ -13,9 +13,6 @@ import (
 // ErrEnded is the fault of holding a certificate that is no longer in force.
 var ErrEnded = fault.New(fault.Conflict, "certificate_ended", "this certificate is already revoked or expired; find the holder to hold their present phone")
 
-// history is how many of a holder's certificates are shown.
-const history = `holder_id = $1 ORDER BY live DESC, created_at DESC, kind DESC LIMIT 100`
-
 // HoldHolder puts both of a holder's certificates on hold, and returns their
 // certificates, the live ones first.
 func (l *Lifecycle) HoldHolder(ctx context.Context, by audit.Actor, holder id.Holder) ([]Certificate, error) {
@@ -25,7 +22,12 @@ func (l *Lifecycle) HoldHolder(ctx context.Context, by audit.Actor, holder id.Ho
 	if err := l.withLedger(ctx, holder, party{actor: by}, func(g *ledger) error { return g.holdAll(ctx) }); err != nil {
 		return nil, err
 	}
-	return certificates(ctx, l.base.DB, history, holder)
+	return l.CertificatesOf(ctx, holder)
+}
+
+// CertificatesOf returns a holder's certificates, the live ones first.
+func (l *Lifecycle) CertificatesOf(ctx context.Context, holder id.Holder) ([]Certificate, error) {
+	return certificates(ctx, l.base.DB, `holder_id = $1 ORDER BY live DESC, created_at DESC, kind DESC LIMIT 100`, holder)
 }
 
 // HoldCertificate holds the phone that has the certificate: both kinds. It

@@ -37,6 +37,9 @@ func (e errand) releaseReset(ctx context.Context, s *session) error {
 				return ErrVoided
 			}
 			keys = append(keys, *c)
+			if _, err := g.tx.Exec(ctx, `UPDATE phone_certificates SET pin_resets = pin_resets + 1 WHERE key_id = $1`, c.Key); err != nil {
+				return err
+			}
 			if err := g.audit(ctx, *c, "reset_pin", ""); err != nil {
 				return err
 			}

@@ -44,7 +44,7 @@ func signerOf(signed []byte, want statement.Statement) (*x509.Certificate, error
 	switch {
 	case err != nil:
 		return nil, ErrOtherPurpose.Withf("%v", err)
-	case got.Server != want.Server || got.Purpose != want.Purpose || got.Kinds != want.Kinds:
+	case got.Server != want.Server || got.Purpose != want.Purpose || got.Kinds != want.Kinds || got.Items != want.Items:
 		return nil, ErrOtherPurpose
 	case got.Target != want.Target:
 		return nil, ErrOtherTarget

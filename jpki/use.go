@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/x509"
+	"errors"
 
 	"github.com/inro-pki/inro/ca"
 	"github.com/inro-pki/inro/internal/audit"
@@ -12,7 +13,11 @@ import (
 	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/internal/serial"
 	"github.com/inro-pki/inro/internal/statement"
+	"github.com/inro-pki/inro/jpki/profile"
+	"github.com/inro-pki/inro/revocation"
+	"github.com/inro-pki/inro/tsm"
 	"github.com/inro-pki/inro/tsm/applet"
+	"github.com/inro-pki/inro/tsm/push"
 )
 
 // Faults of using a phone certificate.
@@ -53,6 +58,70 @@ func (l *Lifecycle) Usable(ctx context.Context, key id.Key) (Certificate, error)
 	return c, l.checkUsable(ctx, c)
 }
 
+// UsableOf returns a holder's certificate of a kind if it is usable, or else says
+// what became of their last one.
+func (l *Lifecycle) UsableOf(ctx context.Context, holder id.Holder, k kind.Kind) (Certificate, error) {
+	c, err := one(certificates(ctx, l.base.DB, `holder_id = $1 AND kind = $2 AND state <> 'pending' ORDER BY live DESC, created_at DESC LIMIT 1`, holder, k))
+	if err != nil {
+		return Certificate{}, err
+	}
+	return c, l.checkUsable(ctx, c)
+}
+
+// ItemsOf returns the four items in a usable sign certificate.
+func (l *Lifecycle) ItemsOf(ctx context.Context, signKey id.Key) (profile.Items, error) {
+	c, err := l.Usable(ctx, signKey)
+	if err != nil {
+		return profile.Items{}, err
+	}
+	signed, err := l.parts.CA.Sign(ctx, c.Serial)
+	if err != nil {
+		return profile.Items{}, err
+	}
+	cert, err := x509.ParseCertificate(signed.Certificate)
+	if err != nil {
+		return profile.Items{}, err
+	}
+	return profile.FromCertificate(cert)
+}
+
+// Wake tells a holder's phone that a request is waiting. A phone that cannot be
+// reached is no error: its holder can still open the app.
+func (l *Lifecycle) Wake(ctx context.Context, holder id.Holder) error {
+	live, err := certificates(ctx, l.base.DB, `holder_id = $1 AND live LIMIT 1`, holder)
+	if err != nil || len(live) == 0 {
+		return err
+	}
+	if err := l.parts.Elements.Notify(ctx, live[0].Element, push.Request); !errors.Is(err, tsm.ErrUnreachable) {
+		return err
+	}
+	return nil
+}
+
+// AuthenticateCard returns the holder whose card's auth key signed the statement,
+// and that certificate's serial.
+func (l *Lifecycle) AuthenticateCard(ctx context.Context, signed []byte, want statement.Statement) (id.Holder, serial.Number, error) {
+	signer, err := signerOf(signed, want)
+	if err != nil {
+		return id.Holder{}, "", err
+	}
+	certs, err := l.verifyCard(&mandate{Card: kind.Pair[[]byte]{Auth: signer.Raw}})
+	if err != nil {
+		return id.Holder{}, "", err
+	}
+	holder, err := l.parts.Register.Holder(ctx, certs...)
+	if err != nil {
+		return id.Holder{}, "", err
+	}
+	return holder, certs[0].Serial, l.checkCardStatus(ctx, certs)
+}
+
+// CardStands reports whether nothing is known against a card's auth certificate.
+func (l *Lifecycle) CardStands(ctx context.Context, auth serial.Number) (bool, error) {
+	status, err := l.parts.Cards.Known(ctx, l.base.DB, revocation.Card{Kind: kind.Auth, Serial: auth})
+	return status.Status == ca.Good, err
+}
+
 // usableByCertificate is Usable for a certificate that one of our issuers signed.
 func (l *Lifecycle) usableByCertificate(ctx context.Context, cert *x509.Certificate) (Certificate, error) {
 	number, err := serial.FromInt(cert.SerialNumber)
@@ -66,30 +135,37 @@ func (l *Lifecycle) usableByCertificate(ctx context.Context, cert *x509.Certific
 	return c, l.checkUsable(ctx, c)
 }
 
-// Authenticate returns the usable auth certificate whose key signed the statement.
-func (l *Lifecycle) Authenticate(ctx context.Context, signed []byte, want statement.Statement) (Certificate, error) {
+// Authenticate returns the usable certificate of a kind whose key signed the statement.
+func (l *Lifecycle) Authenticate(ctx context.Context, k kind.Kind, signed []byte, want statement.Statement) (Certificate, error) {
 	signer, err := signerOf(signed, want)
 	if err != nil {
 		return Certificate{}, err
 	}
+	return l.Identify(ctx, k, signer)
+}
+
+// Identify returns the record of a usable phone certificate of a kind.
+func (l *Lifecycle) Identify(ctx context.Context, k kind.Kind, signer *x509.Certificate) (Certificate, error) {
 	switch is := l.parts.CA.IssuerOf(signer); {
 	case is == nil:
 		return Certificate{}, ErrForeign
-	case is.Kind != kind.Auth:
+	case is.Kind != k:
 		return Certificate{}, ErrWrongKind
 	}
 	return l.usableByCertificate(ctx, signer)
 }
 
-// PermitSignature lets a usable sign key sign one digest. The applet signs
-// nothing without a permit, so a revoked key is harmless even if never erased.
-func (l *Lifecycle) PermitSignature(ctx context.Context, key id.Key, nonce [applet.NonceSize]byte, digest [sha256.Size]byte) ([]byte, Certificate, error) {
+// Permit lets a usable key of a kind sign one digest. The sign key signs nothing
+// without a permit, so once revoked it is harmless even if never erased. For the
+// auth key a permit replaces the PIN: the caller must have verified the holder,
+// and must know what the digest is of.
+func (l *Lifecycle) Permit(ctx context.Context, k kind.Kind, key id.Key, nonce [applet.NonceSize]byte, digest [sha256.Size]byte) ([]byte, Certificate, error) {
 	c, err := l.Usable(ctx, key)
 	if err != nil {
 		return nil, c, err
 	}
-	if c.Kind != kind.Sign {
-		return nil, c, ErrWrongKind // this permit would replace the PIN
+	if c.Kind != k {
+		return nil, c, ErrWrongKind
 	}
 	record := audit.Record{Actor: audit.By("element", c.Element), Action: "certificate.permit", Holder: c.Holder, Object: c.Serial.String()}
 	if err := l.base.Audit(ctx, l.base.DB, record); err != nil {

@@ -39,6 +39,8 @@ CREATE TABLE phone_certificates (
         ('pending', 'active', 'held_by_holder', 'held_by_card', 'held_by_both', 'revoked', 'expired')),
     live            boolean NOT NULL GENERATED ALWAYS AS (state NOT IN ('pending', 'revoked', 'expired')) STORED,
     cause           text NOT NULL,
+    version         integer NOT NULL DEFAULT 0, -- counts changes of state
+    pin_resets      integer NOT NULL DEFAULT 0,
     created_at      timestamptz NOT NULL,
     changed_at      timestamptz NOT NULL,
     not_after       timestamptz NOT NULL,

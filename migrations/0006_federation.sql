@@ -5,37 +5,59 @@ CREATE TABLE services (
     name text NOT NULL
 );
 
+-- A holder's sign-ins in one browser, or one made without a browser.
+CREATE TABLE login_sessions (
+    id         uuid PRIMARY KEY,
+    holder_id  uuid NOT NULL,
+    key_id     uuid, -- the auth key behind it; NULL if that was the card's
+    version    integer NOT NULL, -- of that key's certificate
+    approval   jsonb NOT NULL, -- the latest, without its items
+    expires_at timestamptz NOT NULL, -- of single sign-on; tokens may last longer
+    ended_at   timestamptz
+);
+CREATE INDEX login_sessions_by_key ON login_sessions (key_id) WHERE ended_at IS NULL;
+CREATE INDEX login_sessions_by_holder ON login_sessions (holder_id);
+CREATE INDEX login_sessions_by_expiry ON login_sessions (expires_at);
+
+CREATE TABLE session_services (
+    session_id uuid NOT NULL REFERENCES login_sessions ON DELETE CASCADE,
+    service_id uuid NOT NULL REFERENCES services,
+    PRIMARY KEY (session_id, service_id)
+);
+
 CREATE TABLE logins (
     id             uuid PRIMARY KEY,
     service_id     uuid NOT NULL REFERENCES services,
     browser_hash   bytea NOT NULL,
     challenge      text NOT NULL,
-    sealed_request bytea NOT NULL, -- what the service's protocol needs in order to answer
+    sealed_request bytea NOT NULL,
     expires_at     timestamptz NOT NULL,
-    holder_id      uuid,
-    key_id         uuid,
-    approved_at    timestamptz,
-    CHECK ((key_id IS NULL) = (approved_at IS NULL) AND (key_id IS NULL) = (holder_id IS NULL))
+    pushed_to      uuid, -- a holder
+    wrong_numbers  integer NOT NULL DEFAULT 0,
+    approval       jsonb,
+    refused        boolean NOT NULL DEFAULT false,
+    session_id     uuid, -- set once the login is complete
+    CHECK (approval IS NULL OR NOT refused)
 );
 CREATE INDEX logins_by_expiry ON logins (expires_at);
+CREATE INDEX logins_by_holder ON logins (pushed_to, expires_at) WHERE pushed_to IS NOT NULL;
 
-CREATE TABLE oidc_clients (
-    service_id    uuid PRIMARY KEY REFERENCES services,
-    secret_hash   bytea NOT NULL,
-    redirect_uris text[] NOT NULL
+-- The holders whom a service has signed in, and may name by their pseudonym.
+CREATE TABLE service_users (
+    holder_id  uuid NOT NULL,
+    service_id uuid NOT NULL REFERENCES services,
+    subject    text COLLATE "C" NOT NULL UNIQUE,
+    PRIMARY KEY (holder_id, service_id)
 );
 
--- An authorization code, and then the access token that it was exchanged for.
-CREATE TABLE oidc_grants (
-    login_id       uuid PRIMARY KEY,
-    service_id     uuid NOT NULL REFERENCES services,
-    holder_id      uuid NOT NULL,
-    key_id         uuid NOT NULL,
-    auth_time      timestamptz NOT NULL,
-    sealed_request bytea NOT NULL,
-    code_hash      bytea NOT NULL UNIQUE,
-    redeemed       boolean NOT NULL DEFAULT false,
-    token_hash     bytea UNIQUE,
-    expires_at     timestamptz NOT NULL -- of the code, then of the token
+CREATE TABLE sign_ins (
+    id         bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    holder_id  uuid NOT NULL,
+    service_id uuid NOT NULL REFERENCES services,
+    at         timestamptz NOT NULL,
+    method     text NOT NULL,
+    reused     boolean NOT NULL, -- by single sign-on
+    items      text[] NOT NULL
 );
-CREATE INDEX oidc_grants_by_expiry ON oidc_grants (expires_at);
+CREATE INDEX sign_ins_by_holder ON sign_ins (holder_id, id);
+CREATE INDEX sign_ins_by_time ON sign_ins USING brin (at);

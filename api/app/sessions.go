@@ -22,14 +22,15 @@ import (
 )
 
 type handlers struct {
+	url        string
 	lifecycle  *jpki.Lifecycle
 	federation *federation.Federation
 }
 
 // Register adds the app's operations.
-func Register(api huma.API, lifecycle *jpki.Lifecycle, f *federation.Federation) {
-	const tag, token = "App", edge.SessionToken
-	h := handlers{lifecycle, f}
+func Register(api huma.API, url string, lifecycle *jpki.Lifecycle, f *federation.Federation) {
+	const tag = "App"
+	h, token := handlers{url, lifecycle, f}, []string{edge.SessionToken}
 	edge.Register(api, tag, edge.Op{Route: "POST /v1/app/sessions", ID: "startSession", Status: http.StatusCreated,
 		Summary: "Start a session"}, h.start)
 	edge.Register(api, tag, edge.Op{Route: "GET /v1/app/sessions/{id}", ID: "getSession", Security: token,
@@ -44,8 +45,12 @@ func Register(api huma.API, lifecycle *jpki.Lifecycle, f *federation.Federation)
 		Summary: "Get the state of the element's certificates"}, h.status)
 	edge.Register(api, tag, edge.Op{Route: "POST /v1/app/permits", ID: "getPermit",
 		Summary: "Get leave to make one signature with the sign key"}, h.permit)
-	edge.Register(api, tag, edge.Op{Route: "GET /v1/app/logins/{id}", ID: "getLogin",
-		Summary: "See who is asking for a login"}, h.login)
+	edge.Register(api, tag, edge.Op{Route: "POST /v1/app/logins/pushed", ID: "listPushed",
+		Summary: "List the logins that wait for this phone"}, h.pushed)
+	edge.Register(api, tag, edge.Op{Route: "POST /v1/app/logins/{id}/opening", ID: "openLogin",
+		Summary: "See who is asking for what, and get the challenge"}, h.open)
+	edge.Register(api, tag, edge.Op{Route: "POST /v1/app/logins/{id}/refusal", ID: "refuseLogin",
+		Summary: "Refuse a login"}, h.refuse)
 	edge.Register(api, tag, edge.Op{Route: "POST /v1/app/logins/{id}/approval", ID: "approveLogin",
 		Summary: "Approve a login"}, h.approve)
 }

@@ -9,12 +9,13 @@ import (
 	v1 "github.com/inro-pki/inro/api/v1"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
+	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/jpki"
 	"github.com/inro-pki/inro/tsm/applet"
 )
 
-func (h handlers) contact(ctx context.Context, c jpki.Certificate) (v1.Contact, error) {
-	pending, err := h.lifecycle.ErasurePending(ctx, c.Element)
+func (h handlers) contact(ctx context.Context, element id.Element) (v1.Contact, error) {
+	pending, err := h.lifecycle.ErasurePending(ctx, element)
 	return v1.Contact{SyncRequired: pending}, err
 }
 
@@ -35,7 +36,7 @@ func (h handlers) status(ctx context.Context, in *statusInput) (v1.Status, error
 		if err != nil {
 			return v1.Status{}, err
 		}
-		contact, err := h.contact(ctx, c)
+		contact, err := h.contact(ctx, c.Element)
 		if err != nil {
 			return v1.Status{}, err
 		}
@@ -58,45 +59,10 @@ func (h handlers) permit(ctx context.Context, in *permitInput) (v1.Permit, error
 	if len(r.Nonce) != applet.NonceSize || len(r.Digest) != sha256.Size {
 		return v1.Permit{}, fault.ErrInvalid.Withf("the nonce has %d bytes and the digest %d", applet.NonceSize, sha256.Size)
 	}
-	permit, c, err := h.lifecycle.PermitSignature(ctx, key, [applet.NonceSize]byte(r.Nonce), [sha256.Size]byte(r.Digest))
+	permit, c, err := h.lifecycle.Permit(ctx, kind.Sign, key, [applet.NonceSize]byte(r.Nonce), [sha256.Size]byte(r.Digest))
 	if err != nil {
 		return v1.Permit{}, err
 	}
-	contact, err := h.contact(ctx, c)
+	contact, err := h.contact(ctx, c.Element)
 	return v1.Permit{Permit: permit, Contact: contact}, err
-}
-
-type loginInput struct {
-	ID string `path:"id" doc:"The last part of the login's link."`
-}
-
-func (h handlers) login(ctx context.Context, in *loginInput) (v1.Login, error) {
-	login, err := edge.ParseID[id.Login]("id", in.ID)
-	if err != nil {
-		return v1.Login{}, err
-	}
-	l, err := h.federation.Login(ctx, login)
-	if err != nil {
-		return v1.Login{}, err
-	}
-	return v1.Login{
-		ServiceID: l.Service.ID.String(), ServiceName: l.Service.Name, ExpiresAt: l.Expires, Statement: statementOf(h.federation.Statement(l)),
-	}, nil
-}
-
-type approveInput struct {
-	ID   string `path:"id"`
-	Body v1.Approval
-}
-
-func (h handlers) approve(ctx context.Context, in *approveInput) (v1.Contact, error) {
-	login, err := edge.ParseID[id.Login]("id", in.ID)
-	if err != nil {
-		return v1.Contact{}, err
-	}
-	c, err := h.federation.Approve(ctx, login, in.Body.Signature)
-	if err != nil {
-		return v1.Contact{}, err
-	}
-	return h.contact(ctx, c)
 }

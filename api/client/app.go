@@ -48,9 +48,20 @@ func (c Client) Permit(ctx context.Context, r v1.PermitRequest) (v1.Permit, erro
 	return Call[v1.Permit](ctx, c, "POST /v1/app/permits", r)
 }
 
-// Login says who is asking for a login.
-func (c Client) Login(ctx context.Context, id string) (v1.Login, error) {
-	return bodiless[v1.Login](ctx, c, "GET /v1/app/logins/"+url.PathEscape(id))
+// Pushed lists the logins that wait for a phone.
+func (c Client) Pushed(ctx context.Context, r v1.PushedRequest) (v1.Pushed, error) {
+	return Call[v1.Pushed](ctx, c, "POST /v1/app/logins/pushed", r)
+}
+
+// OpenLogin says who is asking for what.
+func (c Client) OpenLogin(ctx context.Context, id string, key v1.LoginKey) (v1.Login, error) {
+	return Call[v1.Login](ctx, c, "POST /v1/app/logins/"+url.PathEscape(id)+"/opening", key)
+}
+
+// Refuse ends a login.
+func (c Client) Refuse(ctx context.Context, id string, r v1.Refusal) error {
+	_, err := Call[struct{}](ctx, c, "POST /v1/app/logins/"+url.PathEscape(id)+"/refusal", r)
+	return err
 }
 
 // Approve answers a login.

@@ -19,8 +19,11 @@ import (
 // A Client calls one server.
 type Client struct {
 	URL   string
-	Token string       // an operator's or the card issuer's, for the calls that need one
-	HTTP  *http.Client // http.DefaultClient if nil
+	Token string // a bearer token, for the calls that need one
+	// A service may give its client_id and client_secret in place of a token.
+	ClientID, ClientSecret string
+
+	HTTP *http.Client // http.DefaultClient if nil
 }
 
 // ErrTransport means that no answer came. The request may have been carried
@@ -55,6 +58,8 @@ func send[Out any](ctx context.Context, c Client, route, contentType string, bod
 	}
 	if c.Token != "" {
 		req.Header.Set("Authorization", "Bearer "+c.Token)
+	} else if c.ClientID != "" {
+		req.SetBasicAuth(c.ClientID, c.ClientSecret)
 	}
 	resp, err := cmp.Or(c.HTTP, http.DefaultClient).Do(req)
 	if failure, ok := errors.AsType[*url.Error](err); ok {

@@ -34,9 +34,13 @@ func IsLong(r *http.Request) bool {
 	return r.Method == http.MethodPost && (r.URL.EscapedPath() == registerPath || r.URL.EscapedPath() == refreshPath)
 }
 
-func allowTime(w http.ResponseWriter) error {
+func allowTime(ctx huma.Context) []error {
+	_, w := humachi.Unwrap(ctx)
 	c, deadline := http.NewResponseController(w), clock.System().Add(longTimeout) // sockets keep the machine's time
-	return errors.Join(c.SetReadDeadline(deadline), c.SetWriteDeadline(deadline))
+	if err := errors.Join(c.SetReadDeadline(deadline), c.SetWriteDeadline(deadline)); err != nil {
+		return []error{err}
+	}
+	return nil
 }
 
 func registerBody() *huma.RequestBody {
@@ -58,7 +62,7 @@ type importInput struct {
 func (in *importInput) Resolve(ctx huma.Context) []error {
 	r, w := humachi.Unwrap(ctx)
 	in.file, in.size = http.MaxBytesReader(w, r.Body, maxRegisterSize), r.ContentLength
-	return nil
+	return allowTime(ctx)
 }
 
 func (h Handlers) importRegister(ctx context.Context, in *importInput) (v1.Import, error) {
@@ -66,7 +70,7 @@ func (h Handlers) importRegister(ctx context.Context, in *importInput) (v1.Impor
 	if in.size > maxRegisterSize {
 		return v1.Import{}, tooLarge
 	}
-	result, err := h.Register.Import(ctx, callerOf(ctx).Actor(), in.file, in.DryRun)
+	result, err := h.Register.Import(ctx, edge.Caller(ctx).Actor(), in.file, in.DryRun)
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return v1.Import{}, tooLarge
 	}
@@ -78,7 +82,7 @@ func (h Handlers) importRegister(ctx context.Context, in *importInput) (v1.Impor
 
 type eventInput struct{ Body v1.CardEvent }
 
-func (h Handlers) event(ctx context.Context, in *eventInput) (Empty, error) {
+func (h Handlers) event(ctx context.Context, in *eventInput) (edge.Empty, error) {
 	e := revocation.Event{ID: in.Body.ID, At: in.Body.OccurredAt}
 	switch in.Body.Action {
 	case "revoke":
@@ -93,24 +97,27 @@ func (h Handlers) event(ctx context.Context, in *eventInput) (Empty, error) {
 		if text := *serials.Of(k); text != "" {
 			number, err := parseSerial(string(k)+"_serial", text)
 			if err != nil {
-				return Empty{}, err
+				return edge.Empty{}, err
 			}
 			e.Cards = append(e.Cards, revocation.Card{Kind: k, Serial: number})
 		}
 	}
 	if len(e.Cards) == 0 {
-		return Empty{}, fault.ErrInvalid.Withf("an event names sign_serial, auth_serial or both")
+		return edge.Empty{}, fault.ErrInvalid.Withf("an event names sign_serial, auth_serial or both")
 	}
-	return Empty{}, h.Lifecycle.ReportCard(ctx, callerOf(ctx).Actor(), e)
+	return edge.Empty{}, h.Lifecycle.ReportCard(ctx, edge.Caller(ctx).Actor(), e)
 }
 
 type refreshInput struct {
 	ForgetStale bool `query:"forget_stale" doc:"Stop expecting partitions that have no current CRL."`
 }
 
+// Resolve gives the request its time.
+func (*refreshInput) Resolve(ctx huma.Context) []error { return allowTime(ctx) }
+
 func (h Handlers) refresh(ctx context.Context, in *refreshInput) (v1.Alarms, error) {
 	if in.ForgetStale {
-		if err := h.Cards.ForgetStale(ctx, callerOf(ctx).Actor()); err != nil {
+		if err := h.Cards.ForgetStale(ctx, edge.Caller(ctx).Actor()); err != nil {
 			return v1.Alarms{}, err
 		}
 	}

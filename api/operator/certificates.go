@@ -69,7 +69,7 @@ func (h Handlers) hold(ctx context.Context, in *serialInput) (v1.Certificates, e
 	if err != nil {
 		return v1.Certificates{}, err
 	}
-	certs, err := h.Lifecycle.HoldCertificate(ctx, callerOf(ctx).Actor(), number)
+	certs, err := h.Lifecycle.HoldCertificate(ctx, edge.Caller(ctx).Actor(), number)
 	return listOf(certs), err
 }
 
@@ -86,7 +86,7 @@ func (h Handlers) revoke(ctx context.Context, in *revokeInput) (v1.Certificates,
 	if in.Body == nil {
 		in.Body = &v1.Revocation{}
 	}
-	certs, err := h.Lifecycle.RevokeCertificate(ctx, callerOf(ctx).Actor(), number, reasons[in.Body.Reason], in.Body.Both)
+	certs, err := h.Lifecycle.RevokeCertificate(ctx, edge.Caller(ctx).Actor(), number, reasons[in.Body.Reason], in.Body.Both)
 	return listOf(certs), err
 }
 
@@ -116,7 +116,7 @@ func (h Handlers) findHolders(ctx context.Context, in *searchInput) (v1.Holders,
 			return v1.Holders{}, fault.ErrInvalid.Withf("birth: %v", err)
 		}
 	}
-	found, err := h.Lifecycle.FindHolders(ctx, callerOf(ctx).Actor(), search)
+	found, err := h.Lifecycle.FindHolders(ctx, edge.Caller(ctx).Actor(), search)
 	holders := v1.Holders{Holders: []v1.Holder{}}
 	for _, f := range found {
 		holders.Holders = append(holders.Holders, v1.Holder{
@@ -136,6 +136,6 @@ func (h Handlers) holdHolder(ctx context.Context, in *holderInput) (v1.Certifica
 	if err != nil {
 		return v1.Certificates{}, err
 	}
-	certs, err := h.Lifecycle.HoldHolder(ctx, callerOf(ctx).Actor(), holder)
+	certs, err := h.Lifecycle.HoldHolder(ctx, edge.Caller(ctx).Actor(), holder)
 	return listOf(certs), err
 }

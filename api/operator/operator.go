@@ -3,18 +3,11 @@ package operator
 
 import (
 	"context"
-	"net/http"
-
-	"github.com/danielgtaylor/huma/v2"
-	"github.com/danielgtaylor/huma/v2/adapters/humachi"
 
 	"github.com/inro-pki/inro/api/internal/edge"
 	v1 "github.com/inro-pki/inro/api/v1"
-	"github.com/inro-pki/inro/federation"
-	"github.com/inro-pki/inro/federation/oidc"
 	"github.com/inro-pki/inro/internal/access"
 	"github.com/inro-pki/inro/internal/base"
-	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
 	"github.com/inro-pki/inro/jpki"
 	"github.com/inro-pki/inro/jpki/card"
@@ -28,17 +21,12 @@ type Handlers struct {
 	Lifecycle *jpki.Lifecycle
 	Register  *card.Register
 	Cards     *revocation.Cards
-	OIDC      *oidc.Provider
 }
 
 // AddTo adds the operations.
-func (h Handlers) AddTo(api huma.API) {
-	const staff, issuer = "Operator", "Card issuer"
-	op := func(role access.Role, route, name, summary string) edge.Op {
-		return edge.Op{Route: route, ID: name, Summary: summary, Security: edge.AccessToken, Guard: h.guard(role)}
-	}
-	created := func(op edge.Op) edge.Op { op.Status = http.StatusCreated; return op }
-	const o = access.Operator
+func (h Handlers) AddTo(r edge.Routes) {
+	const staff, issuer, o = "Operator", "Card issuer", access.Operator
+	api, op := r.API, r.ForRole
 
 	edge.Register(api, staff, op(o, "GET /v1/operator/certificates/{serial}", "getCertificate", "Show a phone certificate"), h.certificate)
 	edge.Register(api, staff, op(o, "POST /v1/operator/certificates/{serial}/hold", "holdCertificate", "Hold both certificates of the phone"), h.hold)
@@ -48,8 +36,7 @@ func (h Handlers) AddTo(api huma.API) {
 	edge.Register(api, staff, op(o, "POST /v1/operator/holders/{id}/hold", "holdHolder", "Hold both of a holder's certificates"), h.holdHolder)
 	edge.Register(api, staff, op(o, "GET /v1/operator/alarms", "listAlarms", "List the standing alarms"), h.alarms)
 	edge.Register(api, staff, op(o, "POST "+refreshPath, "refreshCardStatus", "Fetch the card issuer's CRLs now, and list the alarms"), h.refresh)
-	edge.Register(api, staff, created(op(o, "POST /v1/operator/clients", "addClient", "Register an OpenID Connect client")), h.addClient)
-	edge.Register(api, staff, created(op(o, "POST /v1/operator/tokens", "addToken", "Make a bearer token")), h.addToken)
+	edge.Register(api, staff, op(o, "POST /v1/operator/tokens", "addToken", "Make a bearer token").Created(), h.addToken)
 	edge.Register(api, staff, op(o, "DELETE /v1/operator/tokens/{name}", "removeToken", "End a bearer token"), h.removeToken)
 
 	edge.Register(api, issuer, op(access.CardIssuer, "POST /v1/card-issuer/events", "reportCardEvent", "Report a card's revocation, hold or release"), h.event)
@@ -58,43 +45,11 @@ func (h Handlers) AddTo(api huma.API) {
 	edge.Register(api, issuer, upload, h.importRegister)
 }
 
-type callerKey struct{}
-
-func callerOf(ctx context.Context) access.Caller { return ctx.Value(callerKey{}).(access.Caller) }
-
-func (h Handlers) guard(role access.Role) func(huma.Context, func(huma.Context)) {
-	return func(ctx huma.Context, next func(huma.Context)) {
-		r, w := humachi.Unwrap(ctx)
-		caller, err := h.Tokens.Check(ctx.Context(), edge.Bearer(ctx.Header("Authorization")), role)
-		if err == nil && IsLong(r) {
-			err = allowTime(w)
-		}
-		if err != nil {
-			edge.Fail(w, r, err)
-			return
-		}
-		next(huma.WithValue(ctx, callerKey{}, caller))
-	}
-}
-
-// Empty is the answer of an operation that has nothing to tell.
-type Empty struct{}
-
-type clientInput struct{ Body v1.ClientRequest }
-
-func (h Handlers) addClient(ctx context.Context, in *clientInput) (v1.Client, error) {
-	c := oidc.Client{
-		Service: federation.Service{ID: id.New[id.Service](), Name: in.Body.Name}, Secret: keys.NewToken(), RedirectURIs: in.Body.RedirectURIs,
-	}
-	err := h.OIDC.PutClient(ctx, callerOf(ctx).Actor(), c)
-	return v1.Client{ID: c.ID.String(), Secret: string(c.Secret), Issuer: h.Base.URL, ClientRequest: in.Body}, err
-}
-
 type tokenInput struct{ Body v1.TokenRequest }
 
 func (h Handlers) addToken(ctx context.Context, in *tokenInput) (v1.Token, error) {
 	token := keys.NewToken()
-	err := h.Tokens.Grant(ctx, callerOf(ctx).Actor(), access.Caller{Name: in.Body.Name, Role: access.Role(in.Body.Role)}, token)
+	err := h.Tokens.Grant(ctx, edge.Caller(ctx).Actor(), access.Caller{Name: in.Body.Name, Role: access.Role(in.Body.Role)}, token)
 	return v1.Token{Token: string(token), TokenRequest: in.Body}, err
 }
 
@@ -102,6 +57,6 @@ type tokenNameInput struct {
 	Name string `path:"name" pattern:"^[A-Za-z0-9._-]{1,64}$"`
 }
 
-func (h Handlers) removeToken(ctx context.Context, in *tokenNameInput) (Empty, error) {
-	return Empty{}, h.Tokens.Remove(ctx, callerOf(ctx), in.Name)
+func (h Handlers) removeToken(ctx context.Context, in *tokenNameInput) (edge.Empty, error) {
+	return edge.Empty{}, h.Tokens.Remove(ctx, edge.Caller(ctx), in.Name)
 }

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -9,104 +10,124 @@ import (
 	"github.com/skip2/go-qrcode"
 
 	"github.com/inro-pki/inro/api/internal/edge"
+	"github.com/inro-pki/inro/api/internal/page"
 	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/internal/id"
-	"github.com/inro-pki/inro/internal/keys"
 )
 
-// loginCookie ties a login to the browser that started it. Its path is the
-// login's own page, so logins in several tabs do not disturb each other.
-const loginCookie = "inro_login"
-
-func (p Pages) authorize(w http.ResponseWriter, r *http.Request) {
-	if err := r.ParseForm(); err != nil {
-		fail(w, r, edge.ErrMalformed)
-		return
-	}
-	a, err := p.OIDC.Authorize(r.Context(), r.Form)
-	if err != nil {
-		fail(w, r, err)
-		return
-	}
-	if a.Refusal != "" {
-		http.Redirect(w, r, a.Refusal, http.StatusSeeOther)
-		return
-	}
-	page := "/login/" + a.Login.String()
-	http.SetCookie(w, &http.Cookie{ //nolint:gosec // only a sandbox on loopback is without TLS
-		Name: loginCookie, Value: string(a.Browser), Path: page, MaxAge: int(federation.LoginLifetime.Seconds()),
-		HttpOnly: true, Secure: p.secure(), SameSite: http.SameSiteLaxMode,
-	})
-	http.Redirect(w, r, page, http.StatusSeeOther)
-}
-
-func (p Pages) ownLogin(r *http.Request) (federation.Login, []byte, error) {
+func (p pages) ownLogin(r *http.Request) (federation.Login, error) {
 	login, err := edge.ParseID[id.Login]("id", chi.URLParam(r, "id"))
 	if err != nil {
-		return federation.Login{}, nil, federation.ErrNoLogin
+		return federation.Login{}, federation.ErrNoLogin
 	}
-	var browser keys.Token
-	if cookie, err := r.Cookie(loginCookie); err == nil {
-		browser = keys.Token(cookie.Value)
+	return p.Login(r, login)
+}
+
+func (p pages) loginAndSession(r *http.Request) (federation.Login, *federation.Session, error) {
+	login, err := p.ownLogin(r)
+	if err != nil {
+		return login, nil, err
 	}
-	return p.Federation.Continue(r.Context(), login, browser)
+	session, err := p.Session(r)
+	return login, session, err
+}
+
+var titles = map[federation.Task]page.Text{
+	federation.TaskLogin:   {Japanese: "スマートフォンでログイン", English: "Sign in with your phone"},
+	federation.TaskSign:    {Japanese: "スマートフォンで電子署名", English: "Sign with your phone"},
+	federation.TaskConsent: {Japanese: "スマートフォンで同意", English: "Consent with your phone"},
 }
 
 type loginPage struct {
-	Words   *words
-	Title   string
-	Service string
-	Self    string
-	Link    string
-	QR      qrCode
+	federation.Login
+	Self string
+	Link string
+	QR   qrCode
 }
 
 // login shows the link and the QR code until the phone has answered, and then
-// sends the browser back to the service.
-func (p Pages) login(w http.ResponseWriter, r *http.Request) {
-	login, request, err := p.ownLogin(r)
+// sends the browser on. If the session would do, it asks for consent instead.
+func (p pages) login(w http.ResponseWriter, r *http.Request) {
+	login, session, err := p.loginAndSession(r)
 	if err != nil {
-		fail(w, r, err)
+		page.Fail(w, r, err)
 		return
 	}
-	if login.Approval != nil {
-		back, err := p.OIDC.Finish(r.Context(), login, request)
-		if err != nil {
-			fail(w, r, err)
+	if !login.Waiting() {
+		p.finish(w, r, login, session)
+		return
+	}
+	frame, shown := page.Frame{Title: titles[login.Task], Locales: login.Locales}, loginPage{Login: login, Self: page.LoginPath(login.ID)}
+	if p.Federation.Suffices(session, login.Request) && !r.URL.Query().Has("phone") {
+		frame.Title = page.Text{Japanese: "ログインの確認", English: "Confirm this sign-in"}
+		page.Render(w, r, templates, "consent.html", frame, shown)
+		return
+	}
+	if !login.Push {
+		shown.Link = p.Federation.Link(login.ID)
+		if shown.QR, err = newQRCode(p.Federation.QRLink(login.ID)); err != nil {
+			page.Fail(w, r, err)
 			return
 		}
-		http.Redirect(w, r, back, http.StatusSeeOther) //nolint:gosec // a registered URI
-		return
 	}
-	words := wordsFor(r)
-	page := loginPage{Words: words, Title: words.LoginTitle, Service: login.Service.Name, Self: "/login/" + login.ID.String(), Link: p.Federation.Link(login.ID)}
-	if page.QR, err = newQRCode(page.Link); err != nil {
-		fail(w, r, err)
-		return
-	}
-	render(w, r, http.StatusOK, "login.html", page)
+	page.Render(w, r, templates, "login.html", frame, shown)
 }
 
-func (p Pages) loginStatus(w http.ResponseWriter, r *http.Request) {
-	type status struct {
-		Waiting bool `json:"waiting"`
+func (p pages) finish(w http.ResponseWriter, r *http.Request, login federation.Login, session *federation.Session) {
+	next, in, err := p.Federation.Finish(r.Context(), login, session)
+	if err != nil {
+		page.Fail(w, r, err)
+		return
 	}
-	login, _, err := p.ownLogin(r)
+	if in != nil && !login.Detached {
+		p.KeepSession(w, in.Session)
+	}
+	http.Redirect(w, r, next, http.StatusSeeOther) //nolint:gosec // the protocol's own, or one that the service registered
+}
+
+// decide takes the consent page's answer, and the login page's cancel button.
+func (p pages) decide(w http.ResponseWriter, r *http.Request) {
+	login, session, err := p.loginAndSession(r)
+	switch {
+	case err != nil:
+	case r.PostForm.Get("answer") == "continue":
+		err = p.Federation.Confirm(r.Context(), login, session)
+	default:
+		err = p.Federation.Refuse(r.Context(), login)
+	}
+	// If the phone was quicker, or the session has ended, the page shows what is next.
+	if err != nil && !errors.Is(err, federation.ErrAnswered) && !errors.Is(err, federation.ErrMethod) {
+		page.Fail(w, r, err)
+		return
+	}
+	http.Redirect(w, r, page.LoginPath(login.ID), http.StatusSeeOther)
+}
+
+func (p pages) status(w http.ResponseWriter, r *http.Request) {
+	var status struct {
+		Waiting bool   `json:"waiting"`
+		QR      qrCode `json:"qr,omitzero"`
+	}
+	login, err := p.ownLogin(r)
+	if status.Waiting = login.Waiting(); err == nil && status.Waiting && !login.Push {
+		status.QR, err = newQRCode(p.Federation.QRLink(login.ID))
+	}
 	if err != nil {
 		edge.Fail(w, r, err)
 		return
 	}
-	edge.WriteJSON(w, http.StatusOK, status{login.Approval == nil})
+	edge.WriteJSON(w, http.StatusOK, status)
 }
 
 // A qrCode is drawn as one SVG path, a unit to each module.
 type qrCode struct {
-	Size int
-	Path string
+	Link string `json:"link"`
+	Size int    `json:"size"`
+	Path string `json:"path"`
 }
 
-func newQRCode(text string) (qrCode, error) {
-	code, err := qrcode.New(text, qrcode.Medium)
+func newQRCode(link string) (qrCode, error) {
+	code, err := qrcode.New(link, qrcode.Low) // a screen is never smudged, and larger modules scan faster
 	if err != nil {
 		return qrCode{}, fmt.Errorf("making a QR code: %w", err)
 	}
@@ -119,5 +140,5 @@ func newQRCode(text string) (qrCode, error) {
 			}
 		}
 	}
-	return qrCode{len(rows), path.String()}, nil
+	return qrCode{link, len(rows), path.String()}, nil
 }

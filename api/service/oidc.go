@@ -1,23 +1,36 @@
 package service
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/url"
 
-	"github.com/go-chi/chi/v5"
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/inro-pki/inro/api/internal/edge"
+	"github.com/inro-pki/inro/api/internal/page"
+	v1 "github.com/inro-pki/inro/api/v1"
+	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/federation/oidc"
+	"github.com/inro-pki/inro/internal/access"
+	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
 )
 
-// OIDC is the back channel of OpenID Connect. The browser's part is in package pages.
-type OIDC struct{ Provider *oidc.Provider }
+// OIDC is OpenID Connect, and the registration of its clients.
+type OIDC struct {
+	Provider *oidc.Provider
+	browser  page.Browser
+}
 
 // AddTo adds the routes.
-func (o OIDC) AddTo(r chi.Router) {
+func (o OIDC) AddTo(routes edge.Routes, browser page.Browser) {
+	o.browser = browser
+	edge.Register(routes.API, "Operator", routes.ForRole(access.Operator, "POST /v1/operator/clients", "addClient", "Register an OpenID Connect client").Created(), o.addClient)
+	r := routes.Router
+	r.Get(oidc.AuthorizePath, o.authorize)
+	r.Post(oidc.AuthorizePath, o.authorize)
 	r.Get(spec.DiscoveryEndpoint, func(w http.ResponseWriter, _ *http.Request) {
 		edge.WriteJSON(w, http.StatusOK, o.Provider.Discovery())
 	})
@@ -79,4 +92,14 @@ func answer[T any](w http.ResponseWriter, r *http.Request, body T, err error) {
 	default:
 		edge.WriteJSON(w, http.StatusBadRequest, refusal)
 	}
+}
+
+type clientInput struct{ Body v1.ClientRequest }
+
+func (o OIDC) addClient(ctx context.Context, in *clientInput) (v1.Client, error) {
+	c := oidc.Client{
+		Service: federation.Service{ID: id.New[id.Service](), Name: in.Body.Name}, Secret: keys.NewToken(), RedirectURIs: in.Body.RedirectURIs,
+	}
+	err := o.Provider.PutClient(ctx, edge.Caller(ctx).Actor(), c)
+	return v1.Client{ID: c.ID.String(), Secret: string(c.Secret), Issuer: o.browser.URL, ClientRequest: in.Body}, err
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"github.com/inro-pki/inro/api/internal/edge"
+	"github.com/inro-pki/inro/api/internal/page"
 	"github.com/inro-pki/inro/ca"
 	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/internal/ocsp"
@@ -32,7 +33,8 @@ func IsOCSP(r *http.Request) bool {
 }
 
 // AddTo adds the routes.
-func (s Status) AddTo(r chi.Router) {
+func (s Status) AddTo(routes edge.Routes, _ page.Browser) {
+	r := routes.Router
 	for _, k := range kind.Both() {
 		r.Get("/ca/"+string(k)+".pem", func(w http.ResponseWriter, _ *http.Request) {
 			write(w, "application/x-pem-file", s.CA.PEM(k))

@@ -116,16 +116,3 @@ type Permit struct {
 	Permit []byte `json:"permit"`
 	Contact
 }
-
-// A Login is a service's request, for the phone to show.
-type Login struct {
-	ServiceID   string    `json:"service_id"`
-	ServiceName string    `json:"service_name"`
-	ExpiresAt   time.Time `json:"expires_at"`
-	Statement   Statement `json:"statement"`
-}
-
-// An Approval answers a login.
-type Approval struct {
-	Signature []byte `json:"signature" doc:"CMS SignedData over the statement, by the phone's auth key."`
-}

@@ -14,6 +14,7 @@ import (
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/federation/attribute"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
@@ -27,6 +28,8 @@ var (
 )
 
 const (
+	protocol federation.ProtocolName = "oidc"
+
 	codeLifetime = time.Minute
 	maxParameter = 2048
 )
@@ -41,13 +44,12 @@ type request struct {
 
 // An Authorization is the start of a login, or else a refusal to send to the service.
 type Authorization struct {
-	Login   id.Login
-	Browser keys.Token
+	Login   federation.Started
 	Refusal string // a URL
 }
 
 // Authorize takes the parameters of an authorization request.
-func (p *Provider) Authorize(ctx context.Context, params url.Values) (Authorization, error) {
+func (p *Provider) Authorize(ctx context.Context, params url.Values, session *federation.Session) (Authorization, error) {
 	client, err := p.client(ctx, params.Get("client_id"))
 	if err != nil {
 		return Authorization{}, err
@@ -67,7 +69,11 @@ func (p *Provider) Authorize(ctx context.Context, params url.Values) (Authorizat
 		return Authorization{}, err
 	}
 	var a Authorization
-	a.Login, a.Browser, err = p.federation.StartLogin(ctx, client.ID, kept)
+	items, _ := attribute.Among(attribute.All(), strings.Fields(params.Get("scope")))
+	a.Login, err = p.federation.Start(ctx, federation.Request{
+		Service: client.ID, Protocol: protocol, Data: kept, Task: federation.TaskLogin, Items: items,
+		NeedsPIN: params.Get("acr_values") == "urn:inro:acr:pin", Confirm: params.Get("prompt") == spec.PromptConsent,
+	}, session)
 	return a, err
 }
 
@@ -135,27 +141,22 @@ func (p *Provider) refuse(r request, refusal *Error) string {
 
 func grantPlace(login id.Login) string { return "oidc_grants/" + login.String() }
 
-// Finish returns the URL that takes the browser of an approved login back to the
+// finish returns the URL that takes the browser of an answered login back to the
 // service. Until its code is redeemed it may be called again, for a new code.
-func (p *Provider) Finish(ctx context.Context, login federation.Login, kept []byte) (string, error) {
+func (p *Provider) finish(ctx context.Context, login federation.Login, in *federation.SignIn) (string, error) {
 	var r request
-	if err := json.Unmarshal(kept, &r); err != nil {
+	if err := json.Unmarshal(login.Data, &r); err != nil {
 		return "", fmt.Errorf("reading a login's request: %w", err)
 	}
-	a := *login.Approval
-	stands, err := p.federation.Stands(ctx, a)
-	if err != nil {
-		return "", err
-	}
-	if !stands {
+	if in == nil {
 		return p.refuse(r, spec.ErrAccessDenied()), nil
 	}
 	code := keys.NewToken()
 	tag, err := p.base.DB.Exec(ctx, `
-		INSERT INTO oidc_grants (login_id, service_id, holder_id, key_id, auth_time, sealed_request, code_hash, expires_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
-		ON CONFLICT (login_id) DO UPDATE SET code_hash = $7, expires_at = $8 WHERE NOT oidc_grants.redeemed`,
-		login.ID, login.Service.ID, a.Holder, a.Key, a.At, p.base.Keys.Seal(grantPlace(login.ID), kept), code.Hash(), p.base.Now().Add(codeLifetime))
+		INSERT INTO oidc_grants (login_id, service_id, sign_in, sealed_request, code_hash, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6)
+		ON CONFLICT (login_id) DO UPDATE SET code_hash = $5, expires_at = $6 WHERE NOT oidc_grants.redeemed`,
+		login.ID, login.Service, in, p.base.Keys.Seal(grantPlace(login.ID), login.Data), code.Hash(), p.base.Now().Add(codeLifetime))
 	if err != nil {
 		return "", fmt.Errorf("storing a code: %w", err)
 	}

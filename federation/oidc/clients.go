@@ -3,15 +3,13 @@ package oidc
 import (
 	"context"
 	"fmt"
-	"net/netip"
-	"net/url"
-	"strings"
 
 	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/internal/audit"
 	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/keys"
+	"github.com/inro-pki/inro/internal/outbound"
 )
 
 // A Client is a service that speaks OpenID Connect. Its client_id is the service's id.
@@ -27,7 +25,7 @@ func (p *Provider) PutClient(ctx context.Context, by audit.Actor, c Client) erro
 		return fault.ErrInvalid.Withf("a client needs a redirect URI")
 	}
 	for _, uri := range c.RedirectURIs {
-		if err := checkRedirectURI(uri); err != nil {
+		if err := outbound.CheckURL("a redirect URI", uri); err != nil {
 			return err
 		}
 	}
@@ -43,21 +41,6 @@ func (p *Provider) PutClient(ctx context.Context, by audit.Actor, c Client) erro
 		}
 		return nil
 	})
-}
-
-const maxURILength = 2000
-
-func checkRedirectURI(uri string) error {
-	u, err := url.Parse(uri)
-	unsafe := func(r rune) bool { return r <= ' ' || r > '~' || r == '#' }
-	if err != nil || u.Hostname() == "" || u.User != nil || len(uri) > maxURILength || strings.ContainsFunc(uri, unsafe) {
-		return fault.ErrInvalid.Withf("a redirect URI is an absolute ASCII URL of up to %d characters, with a host and no fragment or user", maxURILength)
-	}
-	address, _ := netip.ParseAddr(u.Hostname())
-	if loopback := address.IsLoopback() || u.Hostname() == "localhost"; u.Scheme != "https" && (u.Scheme != "http" || !loopback) {
-		return fault.ErrInvalid.Withf("a redirect URI uses https, or http on loopback")
-	}
-	return nil
 }
 
 type storedClient struct {

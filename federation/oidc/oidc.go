@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
-	"github.com/go-jose/go-jose/v4/cryptosigner"
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/inro-pki/inro/federation"
@@ -34,7 +33,7 @@ type Provider struct {
 	base       base.Base
 	federation *federation.Federation
 	key        jose.JSONWebKey // the public half
-	signer     jose.Signer
+	private    crypto.Signer
 }
 
 // Open returns the provider, and makes its signing key if there is none.
@@ -48,17 +47,13 @@ func Open(ctx context.Context, b base.Base, f *federation.Federation) (*Provider
 	if err != nil {
 		return nil, err
 	}
-	p := &Provider{base: b, federation: f, key: jose.JSONWebKey{Key: private.Public(), Algorithm: string(jose.RS256), Use: "sig"}}
+	p := &Provider{base: b, federation: f, private: private, key: jose.JSONWebKey{Key: private.Public(), Algorithm: string(jose.RS256), Use: "sig"}}
 	thumbprint, err := p.key.Thumbprint(crypto.SHA256)
 	if err != nil {
 		return nil, fmt.Errorf("naming the ID token key: %w", err)
 	}
 	p.key.KeyID = base64.RawURLEncoding.EncodeToString(thumbprint)
-	p.signer, err = jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: cryptosigner.Opaque(private)},
-		new(jose.SignerOptions).WithType("JWT").WithHeader("kid", p.key.KeyID))
-	if err != nil {
-		return nil, fmt.Errorf("preparing the ID token key: %w", err)
-	}
+	f.Register(protocol, federation.Protocol{Finish: p.finish})
 	return p, nil
 }
 

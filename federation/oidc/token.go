@@ -25,7 +25,7 @@ type Credentials struct {
 }
 
 type grant struct {
-	federation.Approval
+	federation.SignIn
 	login         id.Login
 	service       id.Service
 	sealedRequest []byte
@@ -37,9 +37,9 @@ type grant struct {
 func (p *Provider) grant(ctx context.Context, column string, token keys.Token) (*grant, error) {
 	var g grant
 	err := p.base.DB.QueryRow(ctx, `
-		SELECT login_id, service_id, holder_id, key_id, auth_time, sealed_request, expires_at, redeemed
+		SELECT login_id, service_id, sign_in, sealed_request, expires_at, redeemed
 		FROM oidc_grants WHERE `+column+` = $1`, token.Hash()).
-		Scan(&g.login, &g.service, &g.Holder, &g.Key, &g.At, &g.sealedRequest, &g.expires, &g.redeemed)
+		Scan(&g.login, &g.service, &g.SignIn, &g.sealedRequest, &g.expires, &g.redeemed)
 	if db.NoRows(err) {
 		return nil, nil
 	}
@@ -55,7 +55,7 @@ func (p *Provider) stands(ctx context.Context, g *grant, refusal *Error) error {
 	if p.base.Now().After(g.expires) {
 		return refusal.WithDescription("it has expired")
 	}
-	stands, err := p.federation.Stands(ctx, g.Approval)
+	stands, err := p.federation.Stands(ctx, g.SignIn)
 	if err == nil && !stands {
 		return refusal.WithDescription("the certificate behind it is no longer valid")
 	}
@@ -102,7 +102,7 @@ func (p *Provider) Token(ctx context.Context, from Credentials, params url.Value
 	if err != nil {
 		return nil, err
 	}
-	idToken, err := p.idToken(g, r.Nonce, token)
+	idToken, err := p.idToken(ctx, g, r.Nonce, token)
 	if err != nil {
 		return nil, fmt.Errorf("signing an ID token: %w", err)
 	}
@@ -139,7 +139,7 @@ func (p *Provider) redeem(ctx context.Context, code keys.Token) (keys.Token, err
 	return token, nil
 }
 
-func (p *Provider) idToken(g *grant, nonce string, access keys.Token) (string, error) {
+func (p *Provider) idToken(ctx context.Context, g *grant, nonce string, access keys.Token) (string, error) {
 	now := p.base.Now()
 	claims := &spec.IDTokenClaims{TokenClaims: spec.TokenClaims{
 		Issuer: p.base.URL, Subject: p.federation.Pseudonym(g.Holder, g.service), Audience: spec.Audience{g.service.String()},
@@ -154,11 +154,7 @@ func (p *Provider) idToken(g *grant, nonce string, access keys.Token) (string, e
 	if err != nil {
 		return "", err
 	}
-	signed, err := p.signer.Sign(payload)
-	if err != nil {
-		return "", err
-	}
-	return signed.CompactSerialize()
+	return p.SignFor(ctx, g.service, "JWT", payload)
 }
 
 // InvalidToken is the error of RFC 6750 3.1.

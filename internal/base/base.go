@@ -10,16 +10,18 @@ import (
 	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/jobs"
 	"github.com/inro-pki/inro/internal/keys"
+	"github.com/inro-pki/inro/internal/outbound"
 )
 
 // Base is passed to each service's constructor.
 type Base struct {
-	DB   *db.DB
-	Keys *keys.Store
-	Jobs *jobs.Queue
-	Now  clock.Clock
-	Log  *slog.Logger
-	URL  string // the server as the world sees it, with no trailing slash
+	DB       *db.DB
+	Keys     *keys.Store
+	Jobs     *jobs.Queue
+	Services *outbound.Services // the only way to call a relying service
+	Now      clock.Clock
+	Log      *slog.Logger
+	URL      string // the server as the world sees it, with no trailing slash
 }
 
 // Audit writes an audit record with the present time.

@@ -3,6 +3,7 @@ package cms
 import (
 	"crypto"
 	"crypto/rand"
+	"crypto/sha256"
 	"crypto/x509"
 	"fmt"
 	"time"
@@ -53,4 +54,18 @@ func Sign(content []byte, cert *x509.Certificate, key crypto.Signer, opts SignOp
 		return nil, fmt.Errorf("encoding a CMS message: %w", err)
 	}
 	return der, nil
+}
+
+// Digest is what the key is asked to sign when Sign is given content and no
+// time: the SHA-256 of the signed attributes, which are then only its type and digest.
+func Digest(content []byte) ([sha256.Size]byte, error) {
+	attributes, err := marshalAttributes(sigalg.Digest(crypto.SHA256, content), time.Time{})
+	if err != nil {
+		return [sha256.Size]byte{}, fmt.Errorf("encoding signed attributes: %w", err)
+	}
+	digest, err := signedDigest(sigalg.Algorithm{Hash: crypto.SHA256}, attributes)
+	if err != nil {
+		return [sha256.Size]byte{}, fmt.Errorf("encoding signed attributes: %w", err)
+	}
+	return [sha256.Size]byte(digest), nil
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -28,6 +29,7 @@ type Settings struct {
 	Push      Push      `toml:"push"`
 	Lifecycle Lifecycle `toml:"lifecycle"`
 	Limits    Limits    `toml:"limits"`
+	Outbound  Outbound  `toml:"outbound"`
 }
 
 // CA shapes our certificates.
@@ -78,6 +80,11 @@ type Lifecycle struct {
 type Limits struct {
 	Requests int `toml:"requests_per_second"`
 	OCSP     int `toml:"ocsp_per_second"`
+}
+
+// Outbound bounds the calls to relying services.
+type Outbound struct {
+	PrivateNetworks []netip.Prefix `toml:"private_networks"` // nil in a sandbox means loopback
 }
 
 // A Duration is written as "15m" or "24h".

@@ -15,11 +15,12 @@ import (
 type ID[T any] [16]byte
 
 type (
-	holder  struct{}
-	key     struct{}
-	session struct{}
-	login   struct{}
-	service struct{}
+	holder       struct{}
+	key          struct{}
+	session      struct{}
+	login        struct{}
+	service      struct{}
+	loginSession struct{}
 )
 
 type (
@@ -31,6 +32,8 @@ type (
 	Session = ID[session]
 	// A Login is one attempt to sign in to a service.
 	Login = ID[login]
+	// A LoginSession is a holder's standing sign-in.
+	LoginSession = ID[loginSession]
 	// A Service is a relying service.
 	Service = ID[service]
 )

@@ -13,13 +13,14 @@ import (
 	"github.com/inro-pki/inro/internal/kind"
 )
 
-// A Statement is five lines of ASCII after a heading, each ended by LF.
+// A Statement is five or six lines of ASCII after a heading, each ended by LF.
 type Statement struct {
 	Server    string
 	Purpose   string
 	Target    string // "element" or "service", a space, and its id; or "none"
 	Kinds     string // the kinds of certificate concerned, parted by a space
 	Challenge string
+	Items     string // what the holder releases, parted by spaces; the line is left out if empty
 }
 
 const heading = "Inro statement 1\n"
@@ -34,12 +35,21 @@ func ForApplication(server, purpose string, element id.Element, kinds []kind.Kin
 	for i, k := range kinds {
 		names[i] = string(k)
 	}
-	return Statement{server, purpose, target, strings.Join(names, " "), challenge}
+	return Statement{server, purpose, target, strings.Join(names, " "), challenge, ""}
 }
 
 // ForLogin is what approves a login.
-func ForLogin(server string, service id.Service, challenge string) Statement {
-	return Statement{server, "login", "service " + service.String(), string(kind.Auth), challenge}
+func ForLogin(server string, service id.Service, challenge string, biometric bool, released []string) Statement {
+	purpose := "login"
+	if biometric {
+		purpose = "login-biometric"
+	}
+	return ForService(server, purpose, service, kind.Auth, challenge, released)
+}
+
+// ForService is what a holder declares to a service.
+func ForService(server, purpose string, service id.Service, k kind.Kind, challenge string, items []string) Statement {
+	return Statement{server, purpose, "service " + service.String(), string(k), challenge, strings.Join(items, " ")}
 }
 
 type line struct {
@@ -56,6 +66,9 @@ func (s Statement) Bytes() []byte {
 	text := []byte(heading)
 	for _, l := range s.lines() {
 		text = fmt.Appendf(text, "%s: %s\n", l.label, *l.value)
+	}
+	if s.Items != "" {
+		text = fmt.Appendf(text, "items: %s\n", s.Items)
 	}
 	return text
 }
@@ -77,6 +90,10 @@ func Parse(text []byte) (Statement, error) {
 		if ok {
 			*l.value, rest, ok = strings.Cut(rest, "\n")
 		}
+	}
+	if items, listed := strings.CutPrefix(rest, "items: "); ok && listed {
+		s.Items, rest, ok = strings.Cut(items, "\n")
+		ok = ok && s.Items != ""
 	}
 	if !ok || rest != "" {
 		return Statement{}, ErrNotAStatement

@@ -21,7 +21,7 @@ func TestTheTextIsStable(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, seed := range []string{text, text + "and I agree to pay\n", "A contract\n" + text, text[:len(text)-1]} {
+	for _, seed := range []string{text, text + "items: name address\n", text + "items: \n", text + "and I agree to pay\n", "A contract\n" + text, text[:len(text)-1]} {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, signed []byte) {

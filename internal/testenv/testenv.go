@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"testing"
 )
 
@@ -47,4 +48,15 @@ func OpenSSL(t testing.TB, dir string, args ...string) (string, error) {
 	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, &out, &out
 	err := cmd.Run()
 	return out.String(), err
+}
+
+// NodeModule returns the folder of a package that npm ci has installed in testdata/peers.
+func NodeModule(t testing.TB, name string) string {
+	t.Helper()
+	_, source, _, _ := runtime.Caller(0)
+	path := filepath.Join(filepath.Dir(source), "..", "..", "testdata", "peers", "node_modules", name)
+	if _, err := os.Stat(path); err != nil {
+		Missing(t, "the npm package "+name+" (run npm ci in testdata/peers)")
+	}
+	return path
 }

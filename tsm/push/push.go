@@ -26,6 +26,7 @@ type News string
 // The sorts of news.
 const (
 	Erase    News = "erase"    // open a sync session
+	Request  News = "request"  // list the pushed logins
 	Expiring News = "expiring" // ask for the certificates' status, and offer to renew
 )
 

@@ -15,6 +15,8 @@ import (
 const (
 	SessionToken = "sessionToken"
 	AccessToken  = "accessToken"
+	ClientSecret = "clientSecret"
+	ClientToken  = "clientToken"
 )
 
 // An Op declares an operation.
@@ -22,8 +24,8 @@ type Op struct {
 	Route    string // method and path
 	ID       string
 	Summary  string
-	Security string
-	Status   int // of success; 200 if zero
+	Security []string // any one of these
+	Status   int      // of success; 200 if zero
 
 	Guard func(huma.Context, func(huma.Context)) // runs before the input is validated
 	Body  *huma.RequestBody                      // for a body that the handler reads itself
@@ -39,8 +41,8 @@ func Register[In, Out any](api huma.API, tag string, op Op, handle func(context.
 		DefaultStatus: op.Status, RequestBody: op.Body,
 		BodyReadTimeout: -1, // Limits has read the body, and a deadline now would cancel the request
 	}
-	if op.Security != "" {
-		operation.Security = []map[string][]string{{op.Security: {}}}
+	for _, scheme := range op.Security {
+		operation.Security = append(operation.Security, map[string][]string{scheme: {}})
 	}
 	if op.Guard != nil {
 		operation.Middlewares = huma.Middlewares{op.Guard}

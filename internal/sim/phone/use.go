@@ -4,15 +4,11 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
-	"fmt"
-	"net/url"
 	"strings"
 
 	"github.com/inro-pki/inro/api/client"
 	v1 "github.com/inro-pki/inro/api/v1"
-	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/kind"
-	"github.com/inro-pki/inro/internal/statement"
 	"github.com/inro-pki/inro/tsm/applet"
 )
 
@@ -61,44 +57,4 @@ func (a *App) sign(ctx context.Context, s signing) (signature []byte, contact v1
 func (a *App) SignDocument(ctx context.Context, document []byte, password string) ([]byte, error) {
 	signature, contact, err := a.sign(ctx, signing{kind: kind.Sign, secret: password, content: document, document: true, now: a.Now()})
 	return signature, a.afterContact(ctx, contact, err)
-}
-
-// A Request is a login that the phone shows before it asks for the PIN.
-type Request struct {
-	v1.Login
-	id id.Login
-}
-
-// Open reads a login's link, and asks the app's own server who is behind it.
-func (a *App) Open(ctx context.Context, link string) (Request, error) {
-	var r Request
-	u, err := url.Parse(strings.TrimSpace(link))
-	if err == nil {
-		err = r.id.UnmarshalText([]byte(strings.TrimPrefix(u.Path, "/app/logins/")))
-	}
-	if err != nil {
-		return Request{}, errors.New("that is not a login's link: take the one behind the login page's button")
-	}
-	r.Login, err = again(ctx, a.Retries, func() (v1.Login, error) { return a.Server.Login(ctx, r.id.String()) })
-	if origin := u.Scheme + "://" + u.Host; err == nil && origin != r.Statement.Server {
-		return Request{}, fmt.Errorf("the link is for %s, and the app's server is %s", origin, r.Statement.Server)
-	}
-	return r, err
-}
-
-// Approve signs a login with the auth key.
-func (a *App) Approve(ctx context.Context, r Request, pin string) error {
-	var service id.Service
-	if err := service.UnmarshalText([]byte(r.ServiceID)); err != nil {
-		return err
-	}
-	text := statement.ForLogin(r.Statement.Server, service, r.Statement.Challenge).Bytes()
-	signature, _, err := a.sign(ctx, signing{kind: kind.Auth, secret: pin, content: text})
-	if err != nil {
-		return err
-	}
-	contact, err := again(ctx, a.Retries, func() (v1.Contact, error) {
-		return a.Server.Approve(ctx, r.id.String(), v1.Approval{Signature: signature})
-	})
-	return a.afterContact(ctx, contact, err)
 }

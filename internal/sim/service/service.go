@@ -120,7 +120,7 @@ var page = template.Must(template.New("").Parse(`<!doctype html>
 <link rel="stylesheet" href="/assets/inro.css">
 </head>
 <body>
-<header>Inro sandbox</header>
+<header><span class="brand">Inro sandbox</span></header>
 <main>
 <h1>` + Name + `</h1>
 {{if .Subject}}<p>You are signed in. All that this service knows of you is a pseudonym:</p>

@@ -16,6 +16,7 @@ import (
 	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/internal/sim/phone"
 	"github.com/inro-pki/inro/internal/sim/service"
+	"github.com/inro-pki/inro/internal/statement"
 )
 
 // A relyingParty is a service built on coreos/go-oidc. Nothing listens at its
@@ -120,7 +121,7 @@ func TestGoOIDCCompletesALogin(t *testing.T) {
 	rp := w.relyingParty(name)
 	l := rp.start()
 	w.contains(l.HTML, "&lt;b&gt;見本&lt;/b&gt; &amp; &#34;Co&#34;", `<svg class="qr"`, `lang="ja"`)
-	if again := l.reload(); again.Status != http.StatusOK || again.HTML != l.HTML {
+	if again := l.reload(); again.Status != http.StatusOK || must(again.Link()) != must(l.Link()) {
 		t.Errorf("before the approval, the page is %d", again.Status)
 	}
 	if shown := must(app.Open(t.Context(), must(l.Link()))); shown.ServiceName != name {
@@ -231,7 +232,10 @@ func TestAnApprovalIsGoodForItsOwnLoginOnly(t *testing.T) {
 	_, second, _ := w.enrolled()
 	rp := w.relyingParty("Service")
 	l := rp.start()
-	statementOf := func(l login) []byte { return []byte(must(app.Open(ctx, must(l.Link()))).Statement.Text) }
+	statementOf := func(l login) []byte {
+		r := must(app.Open(ctx, must(l.Link())))
+		return statement.ForLogin(r.Server, r.Service, r.Challenge, false, nil).Bytes()
+	}
 	send := func(signer func(context.Context, []byte) (v1.Application, error), statement []byte) error {
 		_, err := w.public.Approve(ctx, l.URL[strings.LastIndex(l.URL, "/")+1:], v1.Approval{Signature: must(signer(ctx, statement)).Signature})
 		return err

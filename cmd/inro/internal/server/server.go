@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
 	"reflect"
 	"slices"
 	"time"
@@ -22,6 +23,7 @@ import (
 	"github.com/inro-pki/inro/internal/db/cluster"
 	"github.com/inro-pki/inro/internal/jobs"
 	"github.com/inro-pki/inro/internal/keys"
+	"github.com/inro-pki/inro/internal/outbound"
 	"github.com/inro-pki/inro/internal/sim/sandbox"
 	"github.com/inro-pki/inro/migrations"
 )
@@ -169,6 +171,11 @@ func (s *Server) open(ctx context.Context, o Options, mayInitialise bool) (http.
 		return nil, err
 	}
 	s.URL, s.Now, s.Log = cmp.Or(o.Settings.PublicURL, s.URL), o.Now, o.Log
+	private := o.Settings.Outbound.PrivateNetworks
+	if private == nil && !production {
+		private = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
+	}
+	s.Services = outbound.NewServices(private)
 	if err := s.connect(ctx, o, dir); err != nil {
 		return nil, err
 	}

@@ -26,6 +26,20 @@ import (
 	"github.com/inro-pki/inro/tsm/sp"
 )
 
+// core is what the features are built on.
+type core struct {
+	base.Base
+	settings   config.Settings
+	ca         *ca.Authority
+	verifier   *card.Verifier
+	cards      *revocation.Cards
+	responder  *revocation.Responder
+	lifecycle  *jpki.Lifecycle
+	federation *federation.Federation
+	oidc       *oidc.Provider
+	sandbox    *sandbox.Sandbox // nil in production
+}
+
 // wire builds the packages on each other, from the bottom up. standIns is nil in
 // production.
 func wire(ctx context.Context, b base.Base, s config.Settings, o outside, tokens *access.Tokens, standIns *sandbox.Sandbox) (http.Handler, error) {
@@ -49,8 +63,9 @@ func wire(ctx context.Context, b base.Base, s config.Settings, o outside, tokens
 	for _, k := range kind.Both() {
 		*trust.Of(k) = card.Trust{Anchors: o.cards.Of(k).Anchors, Policies: s.Card.Of(k).Policies}
 	}
+	verifier := card.NewVerifier(trust)
 	lifecycle, err := jpki.Open(ctx, b, jpki.Parts{
-		CA: authority, Elements: elements, Verifier: card.NewVerifier(trust), Register: register, Cards: cards,
+		CA: authority, Elements: elements, Verifier: verifier, Register: register, Cards: cards,
 		Reminder: time.Duration(s.Lifecycle.ReminderDays) * 24 * time.Hour, CardRecheck: s.Card.OCSPInterval.Duration,
 	})
 	if err != nil {
@@ -64,10 +79,25 @@ func wire(ctx context.Context, b base.Base, s config.Settings, o outside, tokens
 	if err != nil {
 		return nil, err
 	}
+	c := core{
+		Base: b, settings: s, ca: authority, verifier: verifier, cards: cards, lifecycle: lifecycle, federation: logins, oidc: provider,
+		responder: revocation.NewResponder(b, authority), sandbox: standIns,
+	}
+	features := []api.Feature{
+		service.Status{CA: authority, Responder: c.responder, Publisher: revocation.NewPublisher(b, authority)},
+		service.OIDC{Provider: provider},
+	}
+	for _, more := range []func(context.Context, *core) ([]api.Feature, error){wireFIDO, wireSigning, wireInform, wireAccount} {
+		added, err := more(ctx, &c)
+		if err != nil {
+			return nil, err
+		}
+		features = append(features, added...)
+	}
 	parts := api.Parts{
-		Operator:   operator.Handlers{Base: b, Tokens: tokens, Lifecycle: lifecycle, Register: register, Cards: cards, OIDC: provider},
-		Status:     service.Status{CA: authority, Responder: revocation.NewResponder(b, authority), Publisher: revocation.NewPublisher(b, authority)},
-		Federation: logins, Rate: s.Limits.Requests, OCSPRate: s.Limits.OCSP,
+		Operator:   operator.Handlers{Base: b, Tokens: tokens, Lifecycle: lifecycle, Register: register, Cards: cards},
+		Features:   features,
+		Federation: logins, OIDC: provider, Rate: s.Limits.Requests, OCSPRate: s.Limits.OCSP,
 	}
 	if standIns != nil {
 		if err := standIns.AddService(ctx, provider); err != nil {

@@ -1,0 +1,92 @@
+package page
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/inro-pki/inro/api/internal/edge"
+	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/internal/fault"
+	"github.com/inro-pki/inro/internal/id"
+	"github.com/inro-pki/inro/internal/keys"
+)
+
+// A Browser keeps logins and sessions in cookies.
+type Browser struct {
+	URL        string // the server's
+	Federation *federation.Federation
+}
+
+func (b Browser) secure() bool { return strings.HasPrefix(b.URL, "https:") }
+
+func (b Browser) set(w http.ResponseWriter, name, path string, value keys.Token, maxAge int) {
+	http.SetCookie(w, &http.Cookie{ //nolint:gosec // only a sandbox on loopback is without TLS
+		Name: name, Value: string(value), Path: path, MaxAge: maxAge, HttpOnly: true, Secure: b.secure(), SameSite: http.SameSiteLaxMode,
+	})
+}
+
+func cookie(r *http.Request, name string) keys.Token {
+	c, err := r.Cookie(name)
+	if err != nil {
+		return ""
+	}
+	return keys.Token(c.Value)
+}
+
+// sessionCookie has the prefix that keeps other hosts of the domain from setting it.
+func (b Browser) sessionCookie() string {
+	if b.secure() {
+		return "__Host-inro_session"
+	}
+	return "inro_session"
+}
+
+// Session returns the browser's session, or nil.
+func (b Browser) Session(r *http.Request) (*federation.Session, error) {
+	return b.Federation.Session(r.Context(), cookie(r, b.sessionCookie()))
+}
+
+// KeepSession has the browser keep a session until it is closed.
+func (b Browser) KeepSession(w http.ResponseWriter, session id.LoginSession) {
+	b.set(w, b.sessionCookie(), "/", b.Federation.Cookie(session), 0)
+}
+
+// DropSession removes the session's cookie.
+func (b Browser) DropSession(w http.ResponseWriter) { b.set(w, b.sessionCookie(), "/", "", -1) }
+
+// loginCookie ties a login to the browser that started it. Its path is the
+// login's own page, so logins in several tabs do not disturb each other.
+const loginCookie = "inro_login"
+
+// LoginPath is a login's page.
+func LoginPath(login id.Login) string { return "/login/" + login.String() }
+
+// ToLogin sends the browser to the page of a login that it has just started.
+func (b Browser) ToLogin(w http.ResponseWriter, r *http.Request, s federation.Started) {
+	b.set(w, loginCookie, LoginPath(s.ID), s.Browser, int(2*federation.LoginLifetime.Seconds()))
+	http.Redirect(w, r, LoginPath(s.ID), http.StatusSeeOther)
+}
+
+// Login returns a login if this browser started it.
+func (b Browser) Login(r *http.Request, login id.Login) (federation.Login, error) {
+	return b.Federation.InBrowser(r.Context(), login, cookie(r, loginCookie))
+}
+
+// ErrCrossSite is the fault of a form that another site sent.
+var ErrCrossSite = fault.New(fault.Forbidden, "form_cross_site", "the form was sent from another site")
+
+var crossOrigin = http.NewCrossOriginProtection()
+
+// Form guards the handler of one of our own forms against other sites, and parses it.
+func Form(handle http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		switch {
+		case crossOrigin.Check(r) != nil:
+			Fail(w, r, ErrCrossSite)
+		case r.ParseForm() != nil:
+			Fail(w, r, edge.ErrMalformed)
+		default:
+			handle(w, r)
+		}
+	}
+}

@@ -1,0 +1,107 @@
+// Package attribute says what a service can ask to know of a holder, and works
+// the values out from the four items. The phone and the server use the same
+// rules, so the holder sees exactly what is released.
+package attribute
+
+import (
+	"slices"
+	"time"
+
+	"github.com/inro-pki/inro/internal/clock"
+	"github.com/inro-pki/inro/jpki/profile"
+)
+
+// An Item is something that the holder can release or withhold.
+type Item string
+
+// The items.
+const (
+	Name      Item = "name"
+	Address   Item = "address"
+	Birthdate Item = "birthdate"
+	Gender    Item = "gender"
+	Over18    Item = "age_over_18"
+	Over20    Item = "age_over_20"
+)
+
+// Items is a set of items, in the order of All.
+type Items []Item
+
+// All lists every item.
+func All() Items { return Items{Name, Address, Birthdate, Gender, Over18, Over20} }
+
+// Among returns the items that are named, in order and once each. ok is false if
+// a name is not one of them.
+func Among[S ~string](items Items, names []S) (chosen Items, ok bool) {
+	chosen = slices.DeleteFunc(slices.Clone(items), func(i Item) bool { return !slices.Contains(names, S(i)) })
+	return chosen, !slices.ContainsFunc(names, func(name S) bool { return !slices.Contains(items, Item(name)) })
+}
+
+// Strings spells the items.
+func (items Items) Strings() []string {
+	names := make([]string, len(items))
+	for i, item := range items {
+		names[i] = string(item)
+	}
+	return names
+}
+
+// Values has a field for each item. It is zero if the item is withheld or unknown.
+type Values struct {
+	Name    string        `json:"name,omitempty"`
+	Address string        `json:"address,omitempty"`
+	Birth   profile.Birth `json:"birth,omitempty"`
+	Sex     profile.Sex   `json:"sex,omitempty"`
+	Over18  *bool         `json:"age_over_18,omitempty"`
+	Over20  *bool         `json:"age_over_20,omitempty"`
+}
+
+// Of returns the values of some items. Ages are as of the given time.
+func Of(four profile.Items, items Items, at time.Time) Values {
+	var v Values
+	for _, item := range items {
+		switch item {
+		case Name:
+			v.Name = four.Name
+		case Address:
+			v.Address = four.Address
+		case Birthdate:
+			v.Birth = four.Birth
+		case Gender:
+			v.Sex = four.Sex
+		case Over18:
+			v.Over18 = aged(four.Birth, 18, at)
+		case Over20:
+			v.Over20 = aged(four.Birth, 20, at)
+		}
+	}
+	return v
+}
+
+// aged reports whether someone has reached an age, which they do as their
+// birthday begins in Japan; for 29 February that is 1 March in a common year. It
+// is nil if an unknown part of the date would decide.
+func aged(birth profile.Birth, years int, at time.Time) *bool {
+	digits := birth.Digits()
+	known := func(from, to int) bool {
+		part := digits[from:to]
+		return part >= "01" && part <= "99" || to == 4 && part >= "1000" && part <= "9999"
+	}
+	if len(digits) != 8 || !known(0, 4) {
+		return nil
+	}
+	earliest, latest := digits, digits
+	switch {
+	case !known(4, 6):
+		earliest, latest = digits[:4]+"0101", digits[:4]+"1231"
+	case !known(6, 8):
+		earliest, latest = digits[:6]+"01", digits[:6]+"31"
+	}
+	today := at.In(clock.JST)
+	// Dates are compared as text, which needs no day to exist in both years.
+	bornBy := time.Date(today.Year()-years, 1, 1, 0, 0, 0, 0, time.UTC).Format("2006") + today.Format("0102")
+	if latest > bornBy && earliest <= bornBy {
+		return nil
+	}
+	return new(latest <= bornBy)
+}
