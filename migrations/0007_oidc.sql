@@ -10,6 +10,8 @@ CREATE TABLE oidc_clients (
 CREATE TABLE oidc_grants (
     login_id       uuid PRIMARY KEY,
     service_id     uuid NOT NULL REFERENCES services,
+    holder_id      uuid NOT NULL,
+    ended          boolean NOT NULL DEFAULT false,
     sign_in        jsonb NOT NULL,
     sealed_request bytea NOT NULL,
     code_hash      bytea NOT NULL UNIQUE,

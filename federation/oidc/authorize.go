@@ -153,10 +153,10 @@ func (p *Provider) finish(ctx context.Context, login federation.Login, in *feder
 	}
 	code := keys.NewToken()
 	tag, err := p.base.DB.Exec(ctx, `
-		INSERT INTO oidc_grants (login_id, service_id, sign_in, sealed_request, code_hash, expires_at)
-		VALUES ($1, $2, $3, $4, $5, $6)
+		INSERT INTO oidc_grants (login_id, service_id, sign_in, sealed_request, code_hash, expires_at, holder_id)
+		VALUES ($1, $2, $3, $4, $5, $6, $7)
 		ON CONFLICT (login_id) DO UPDATE SET code_hash = $5, expires_at = $6 WHERE NOT oidc_grants.redeemed`,
-		login.ID, login.Service, in, p.base.Keys.Seal(grantPlace(login.ID), login.Data), code.Hash(), p.base.Now().Add(codeLifetime))
+		login.ID, login.Service, in, p.base.Keys.Seal(grantPlace(login.ID), login.Data), code.Hash(), p.base.Now().Add(codeLifetime), in.Holder)
 	if err != nil {
 		return "", fmt.Errorf("storing a code: %w", err)
 	}

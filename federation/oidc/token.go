@@ -38,7 +38,7 @@ func (p *Provider) grant(ctx context.Context, column string, token keys.Token) (
 	var g grant
 	err := p.base.DB.QueryRow(ctx, `
 		SELECT login_id, service_id, sign_in, sealed_request, expires_at, redeemed
-		FROM oidc_grants WHERE `+column+` = $1`, token.Hash()).
+		FROM oidc_grants WHERE NOT ended AND `+column+` = $1`, token.Hash()).
 		Scan(&g.login, &g.service, &g.SignIn, &g.sealedRequest, &g.expires, &g.redeemed)
 	if db.NoRows(err) {
 		return nil, nil
