@@ -8,6 +8,7 @@ import (
 
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/kind"
+	"github.com/inro-pki/inro/internal/sim/authenticator"
 	"github.com/inro-pki/inro/internal/sim/element"
 	"github.com/inro-pki/inro/scp03"
 )
@@ -19,6 +20,9 @@ const (
 	MasterKey  = "\x40\x41\x42\x43\x44\x45\x46\x47\x48\x49\x4A\x4B\x4C\x4D\x4E\x4F"
 	KeyVersion = 0x30
 )
+
+// AppPackage stands for the app's package name.
+const AppPackage = "example.inro.sandbox"
 
 // AppHash stands for the hash of the app's signing certificate.
 func AppHash() []byte {
@@ -38,6 +42,9 @@ type Phone struct {
 type Storage struct {
 	InstallationID string               `json:"installation_id"`
 	Delivered      kind.Pair[*Delivery] `json:"delivered"`
+	// Authenticator stands for the fingerprint sensor and the key behind it. A
+	// phone in a browser uses the browser's instead.
+	Authenticator *authenticator.Authenticator `json:"authenticator,omitempty"`
 }
 
 // A Delivery is the app's note of a certificate. It is dropped, but for the
