@@ -24,7 +24,10 @@ var (
 func signerOf(signed []byte, want statement.Statement) (*x509.Certificate, error) {
 	message, err := cms.Parse(signed)
 	if err != nil {
-		return nil, signatureFault(err)
+		return nil, SignatureFault(err)
+	}
+	if statement.IsDocument(message.Claims().Hint) {
+		return nil, ErrOtherPurpose.Withf("it was signed as a document")
 	}
 	content, attached := message.Content()
 	if !attached {
@@ -33,12 +36,12 @@ func signerOf(signed []byte, want statement.Statement) (*x509.Certificate, error
 			return nil, ErrSignatureInvalid.Withf("it was altered, or made over another statement than this one")
 		}
 		if err != nil && !errors.Is(err, cms.ErrBadSignature) {
-			return nil, signatureFault(err)
+			return nil, SignatureFault(err)
 		}
 		return message.Signer(), nil
 	}
 	if err := message.Verify(content); err != nil {
-		return nil, signatureFault(err)
+		return nil, SignatureFault(err)
 	}
 	got, err := statement.Parse(content)
 	switch {
@@ -54,7 +57,8 @@ func signerOf(signed []byte, want statement.Statement) (*x509.Certificate, error
 	return message.Signer(), nil
 }
 
-func signatureFault(err error) error {
+// SignatureFault is the fault for an error of reading or verifying a CMS message.
+func SignatureFault(err error) error {
 	switch {
 	case errors.Is(err, cms.ErrBadSignature):
 		return ErrSignatureInvalid.Withf("%v", err)

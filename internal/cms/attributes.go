@@ -2,6 +2,7 @@ package cms
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/asn1"
 	"fmt"
 	"time"
@@ -18,6 +19,11 @@ type attributes struct {
 	contentType asn1.ObjectIdentifier
 	digest      []byte
 	inDEROrder  bool
+
+	time time.Time
+	hint string
+	// The values of the two signing-certificate attributes; nil if absent.
+	certificateV1, certificateV2 cryptobyte.String
 }
 
 // readAttributes demands one content type and one message digest, each with
@@ -64,13 +70,31 @@ func (a *attributes) read(element cryptobyte.String) error {
 		if a.digest != nil || !values.ReadASN1Bytes(&a.digest, tag.OCTET_STRING) || !values.Empty() {
 			return malformed("the message-digest attribute is repeated or unreadable")
 		}
+	case oid.Equal(pkcs7.OIDAttributeSigningTime):
+		if _, err := asn1.Unmarshal(values, &a.time); err != nil {
+			a.time = time.Time{}
+		}
+	case oid.Equal(oidContentHints):
+		a.hint = cmp.Or(a.hint, readHint(values))
+	case oid.Equal(oidSigningCertificate):
+		return keepOnce(&a.certificateV1, values)
+	case oid.Equal(oidSigningCertificateV2):
+		return keepOnce(&a.certificateV2, values)
 	}
+	return nil
+}
+
+func keepOnce(kept *cryptobyte.String, values cryptobyte.String) error {
+	if *kept != nil || values.Empty() {
+		return malformed("a signing-certificate attribute is repeated or empty")
+	}
+	*kept = values
 	return nil
 }
 
 // marshalAttributes returns the members of signedAttrs for data with this
 // digest. A zero signingTime is left out.
-func marshalAttributes(digest []byte, signingTime time.Time) ([]byte, error) {
+func marshalAttributes(digest []byte, signingTime time.Time, more ...*cryptobyte.Builder) ([]byte, error) {
 	builders := []*cryptobyte.Builder{
 		attribute(pkcs7.OIDAttributeContentType, func(b *cryptobyte.Builder) { b.AddASN1ObjectIdentifier(pkcs7.OIDData) }),
 		attribute(pkcs7.OIDAttributeMessageDigest, func(b *cryptobyte.Builder) { b.AddASN1OctetString(digest) }),
@@ -80,6 +104,7 @@ func marshalAttributes(digest []byte, signingTime time.Time) ([]byte, error) {
 		builders = append(builders,
 			attribute(pkcs7.OIDAttributeSigningTime, func(b *cryptobyte.Builder) { b.MarshalASN1(signingTime.UTC()) }))
 	}
+	builders = append(builders, more...)
 	members := make([][]byte, len(builders))
 	for i, b := range builders {
 		var err error

@@ -23,6 +23,12 @@ var (
 	ErrUnsupported = errors.New("unsupported CMS message")
 	// ErrBadSignature marks a signature that does not cover the content.
 	ErrBadSignature = errors.New("bad CMS signature")
+	// ErrOtherContent comes with ErrBadSignature if other content was signed.
+	ErrOtherContent = errors.New("the signed digest is not that of the content")
+	// ErrOtherCertificate comes with ErrBadSignature if the signer named another certificate.
+	ErrOtherCertificate = errors.New("the signing-certificate attribute names another certificate")
+	// ErrOtherHash marks a digest that was not made with the signer's hash.
+	ErrOtherHash = errors.New("the digest is of another hash than the signer's")
 )
 
 const (

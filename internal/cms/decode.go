@@ -25,13 +25,16 @@ type signedData struct {
 	attributes         []byte // the members of signedAttrs; empty if absent
 	signatureAlgorithm sigalg.Identifier
 	signature          []byte
+
+	ocsp []byte // an OCSPResponse to write; never read
 }
 
-// The context-specific tags of RFC 5652, sections 3 and 5.
+// The context-specific tags of RFC 5652, sections 3, 5 and 10.2.1.
 var (
 	tagContent            = tag.Tag(0).ContextSpecific().Constructed()
 	tagCertificates       = tag.Tag(0).ContextSpecific().Constructed()
 	tagCRLs               = tag.Tag(1).ContextSpecific().Constructed()
+	tagOtherRevocation    = tag.Tag(1).ContextSpecific().Constructed()
 	tagKeyIdentifier      = tag.Tag(0).ContextSpecific()
 	tagSignedAttributes   = tag.Tag(0).ContextSpecific().Constructed()
 	tagUnsignedAttributes = tag.Tag(1).ContextSpecific().Constructed()

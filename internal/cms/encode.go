@@ -14,6 +14,9 @@ import (
 // the signer is named by issuer and serial (RFC 5652, sections 5.1 and 5.3).
 const version = 1
 
+// versionWithOCSP is that of SignedData with revocation data other than CRLs.
+const versionWithOCSP = 5
+
 // encode returns sd as a DER ContentInfo that carries the signer's certificate
 // and chain.
 func (sd *signedData) encode(chain []*x509.Certificate) ([]byte, error) {
@@ -26,10 +29,17 @@ func (sd *signedData) encode(chain []*x509.Certificate) ([]byte, error) {
 		b.AddASN1ObjectIdentifier(pkcs7.OIDSignedData)
 		b.AddASN1(tagContent, func(b *cryptobyte.Builder) {
 			b.AddASN1(tag.SEQUENCE, func(b *cryptobyte.Builder) {
-				b.AddASN1Int64(version)
+				if sd.ocsp == nil {
+					b.AddASN1Int64(version)
+				} else {
+					b.AddASN1Int64(versionWithOCSP)
+				}
 				b.AddASN1(tag.SET, func(b *cryptobyte.Builder) { b.AddValue(sd.digestAlgorithm) })
 				b.AddASN1(tag.SEQUENCE, sd.addContent)
 				b.AddASN1(tagCertificates, func(b *cryptobyte.Builder) { b.AddBytes(setOf(certificates)) })
+				if sd.ocsp != nil {
+					b.AddASN1(tagCRLs, sd.addOCSP)
+				}
 				b.AddASN1(tag.SET, func(b *cryptobyte.Builder) { b.AddASN1(tag.SEQUENCE, sd.addSigner) })
 			})
 		})
@@ -42,6 +52,13 @@ func (sd *signedData) addContent(b *cryptobyte.Builder) {
 	if sd.attached {
 		b.AddASN1(tagContent, func(b *cryptobyte.Builder) { b.AddASN1OctetString(sd.content) })
 	}
+}
+
+func (sd *signedData) addOCSP(b *cryptobyte.Builder) {
+	b.AddASN1(tagOtherRevocation, func(b *cryptobyte.Builder) {
+		b.AddASN1ObjectIdentifier(oidOCSPResponse)
+		b.AddBytes(sd.ocsp)
+	})
 }
 
 func (sd *signedData) addSigner(b *cryptobyte.Builder) {

@@ -27,21 +27,23 @@ type SignOptions struct {
 // wrapped. The library's own signing is of no use here, as it needs a key in
 // memory and reads the wall clock.
 func Sign(content []byte, cert *x509.Certificate, key crypto.Signer, opts SignOptions) ([]byte, error) {
-	alg, err := sigalg.ForKey(cert.PublicKey)
+	attributes, err := marshalAttributes(sigalg.Digest(crypto.SHA256, content), opts.Time)
+	if err != nil {
+		return nil, fmt.Errorf("encoding signed attributes: %w", err)
+	}
+	sd := signedData{content: content, attached: !opts.Detached, signer: cert, attributes: attributes}
+	return sd.sign(key, opts.Chain)
+}
+
+// sign has key sign the attributes, and returns the whole message.
+func (sd *signedData) sign(key crypto.Signer, chain []*x509.Certificate) ([]byte, error) {
+	alg, err := sigalg.ForKey(sd.signer.PublicKey)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnsupported, err)
 	}
 	alg.Hash = crypto.SHA256
-	sd := signedData{
-		content:            content,
-		attached:           !opts.Detached,
-		signer:             cert,
-		digestAlgorithm:    sigalg.Identifier{OID: pkcs7.OIDDigestAlgorithmSHA256}, // no parameters: RFC 5754, section 2
-		signatureAlgorithm: alg.Identifier(),
-	}
-	if sd.attributes, err = marshalAttributes(sigalg.Digest(alg.Hash, content), opts.Time); err != nil {
-		return nil, fmt.Errorf("encoding signed attributes: %w", err)
-	}
+	sd.digestAlgorithm = sigalg.Identifier{OID: pkcs7.OIDDigestAlgorithmSHA256} // no parameters: RFC 5754, section 2
+	sd.signatureAlgorithm = alg.Identifier()
 	digest, err := signedDigest(alg, sd.attributes)
 	if err != nil {
 		return nil, fmt.Errorf("encoding signed attributes: %w", err)
@@ -49,7 +51,7 @@ func Sign(content []byte, cert *x509.Certificate, key crypto.Signer, opts SignOp
 	if sd.signature, err = key.Sign(rand.Reader, digest, alg.Hash); err != nil {
 		return nil, fmt.Errorf("signing a CMS message: %w", err)
 	}
-	der, err := sd.encode(opts.Chain)
+	der, err := sd.encode(chain)
 	if err != nil {
 		return nil, fmt.Errorf("encoding a CMS message: %w", err)
 	}

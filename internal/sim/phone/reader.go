@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"time"
 
 	"github.com/inro-pki/inro/internal/cms"
 	"github.com/inro-pki/inro/internal/kind"
@@ -152,8 +151,7 @@ type signing struct {
 	kind     kind.Kind
 	secret   string
 	content  []byte
-	document bool // detached, with the CA's certificate and this time
-	now      time.Time
+	document *cms.Document // in place of content: detached, with the CA's certificate
 	permit   func(digest [sha256.Size]byte) error
 }
 
@@ -168,13 +166,13 @@ func (r reader) sign(s signing) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := cms.SignOptions{Detached: s.document, Time: s.now}
-	if s.document {
-		issuer, err := r.readCertificate(filesOf.Of(s.kind).issuer)
-		if err != nil {
-			return nil, err
-		}
-		options.Chain = append(options.Chain, issuer)
+	key := chipKey{r, s.kind, cert.PublicKey, s.permit}
+	if s.document == nil {
+		return cms.Sign(s.content, cert, key, cms.SignOptions{})
 	}
-	return cms.Sign(s.content, cert, chipKey{r, s.kind, cert.PublicKey, s.permit}, options)
+	issuer, err := r.readCertificate(filesOf.Of(s.kind).issuer)
+	if err != nil {
+		return nil, err
+	}
+	return cms.SignDocument(*s.document, cert, key, issuer)
 }

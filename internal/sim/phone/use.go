@@ -52,9 +52,3 @@ func (a *App) sign(ctx context.Context, s signing) (signature []byte, contact v1
 	}
 	return signature, contact, err
 }
-
-// SignDocument makes a detached CMS signature with the sign key.
-func (a *App) SignDocument(ctx context.Context, document []byte, password string) ([]byte, error) {
-	signature, contact, err := a.sign(ctx, signing{kind: kind.Sign, secret: password, content: document, document: true, now: a.Now()})
-	return signature, a.afterContact(ctx, contact, err)
-}
