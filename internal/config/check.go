@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -52,6 +53,8 @@ func (s Settings) Check(production bool) error {
 	f.need(s.Lifecycle.ReminderDays >= 1 && s.Lifecycle.ReminderDays <= 366, "lifecycle.reminder_days", "must be from 1 to 366")
 	f.need(s.Limits.Requests >= 1 && s.Limits.Requests <= 1e7, "limits.requests_per_second", "must be from 1 to 10000000")
 	f.need(s.Limits.OCSP >= 1 && s.Limits.OCSP <= 1e7, "limits.ocsp_per_second", "must be from 1 to 10000000")
+	f.need(!slices.ContainsFunc(s.Outbound.PrivateNetworks, func(p netip.Prefix) bool { return !p.IsValid() }), "outbound.private_networks", "must be CIDRs")
+	s.FIDO.check(&f, production, s.PublicURL)
 
 	if production {
 		s.checkProduction(&f)

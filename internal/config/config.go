@@ -30,6 +30,7 @@ type Settings struct {
 	Lifecycle Lifecycle `toml:"lifecycle"`
 	Limits    Limits    `toml:"limits"`
 	Outbound  Outbound  `toml:"outbound"`
+	FIDO      FIDO      `toml:"fido"`
 }
 
 // CA shapes our certificates.
@@ -161,8 +162,8 @@ func load(path string) (Settings, error) {
 }
 
 func (s *Settings) paths() []*string {
-	paths := []*string{&s.Element.MasterKeyFile, &s.Element.AppletFile, &s.Push.ServiceAccountFile}
-	for _, list := range [][]string{s.Card.Sign.Anchors, s.Card.Auth.Anchors, s.Card.Sign.CRLs, s.Card.Auth.CRLs} {
+	paths := []*string{&s.Element.MasterKeyFile, &s.Element.AppletFile, &s.Push.ServiceAccountFile, &s.FIDO.MetadataFile, &s.FIDO.Android.RevocationFile}
+	for _, list := range [][]string{s.Card.Sign.Anchors, s.Card.Auth.Anchors, s.Card.Sign.CRLs, s.Card.Auth.CRLs, s.FIDO.MetadataRoots, s.FIDO.Android.Roots} {
 		for i := range list {
 			paths = append(paths, &list[i])
 		}
