@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -65,6 +66,14 @@ func TestAWrongSettingIsNamed(t *testing.T) {
 		`card.auth.crls = ["ldap://a.example"]`:        "card.auth.crls must",
 		`element.apps = ["ABCD"]`:                      "element.apps must",
 		`push.project = "real"`:                        "push has no place",
+		`outbound.private_networks = ["10.0.0.1"]`:     "outbound.private_networks",
+		`outbound.private_networks = [""]`:             "outbound.private_networks must",
+		`fido.formats = ["android"]`:                   "fido.formats must",
+		`fido.apps = [{ package = "app" }]`:            "fido.apps.package must",
+		`fido.apps = [{ package = "a.b" }]`:            "fido.apps.certificates must",
+		`fido.android.security_level = "high"`:         "fido.android.security_level must",
+		`fido.android.boot = "locked"`:                 "fido.android.boot must",
+		`fido.android.roots = ["absent.pem"]`:          "fido.android.roots must name a file",
 		"\n[ca":                                        "line 2",
 	} {
 		s, err := read(t, t.TempDir(), text)
@@ -74,5 +83,41 @@ func TestAWrongSettingIsNamed(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
+	}
+}
+
+func TestProductionNeedsAWholeAttestationPolicy(t *testing.T) {
+	dir := t.TempDir()
+	example := func(page string) string {
+		manual, err := os.ReadFile("../../docs/" + page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return regexp.MustCompile("(?s)```toml\n(.*?)```").FindStringSubmatch(string(manual))[1]
+	}
+	for _, name := range []string{"google-roots.json", "attestation-status.json"} {
+		if err := os.WriteFile(filepath.Join(dir, name), nil, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	whole := example("settings.md") + example("biometrics.md")
+	s, err := read(t, dir, whole)
+	if err = errors.Join(err, s.Check(true)); err != nil || s.FIDO.WithDefaults(true).Android.Boot != VerifiedBoot {
+		t.Fatalf("%+v, %v", s.FIDO, err)
+	}
+	for _, c := range []struct{ old, changed, want string }{
+		{"\nroots =", "\n#", "fido.android.roots is required"},
+		{"revocation_file =", "#", "fido.android.revocation_file is required"},
+		{"formats =", "#", "fido.formats is required"},
+		{"android-key", "packed", "fido.metadata_file is required"},
+		{"https://inro.example", "https://192.0.2.1", "public_url must have a domain name"},
+	} {
+		s, err := read(t, dir, strings.Replace(whole, c.old, c.changed, 1))
+		if err = errors.Join(err, s.Check(true)); err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("got %v, want %q", err, c.want)
+		}
+	}
+	if s, err := read(t, dir, "fido.formats = []"); err != nil || len(s.FIDO.WithDefaults(false).Formats) > 0 {
+		t.Errorf("an empty list of formats leaves a sandbox with %+v, %v", s.FIDO.WithDefaults(false), err)
 	}
 }

@@ -50,12 +50,9 @@ type Maker struct {
 	key         *ecdsa.PrivateKey // the batch's
 }
 
-// Organization is in the name of every certificate that a Maker issues.
-const Organization = "Inro test authenticators"
-
 func template(name string, ca bool) *x509.Certificate {
 	t := &x509.Certificate{
-		Subject:   pkix.Name{Country: []string{"JP"}, Organization: []string{Organization}, CommonName: name},
+		Subject:   pkix.Name{Country: []string{"JP"}, Organization: []string{"Inro test authenticators"}, CommonName: name},
 		NotBefore: time.Unix(0, 0), NotAfter: time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC),
 		BasicConstraintsValid: true, IsCA: ca, KeyUsage: x509.KeyUsageDigitalSignature,
 	}

@@ -134,7 +134,7 @@ func TestABiometricEndsWithThePINOrTheCertificate(t *testing.T) {
 	must(w.operator.HoldCertificate(ctx, hexSerial(certs.Auth)))
 	w.refused(app.FinishBiometricApproval(ctx, r, assertion), "certificate_on_hold")
 	p.wantRegistered(true)
-	w.ok(app.Resume(ctx, byCard(card), secrets))
+	w.ok(app.Resume(ctx, byCard(card), phone.Secrets{Sign: secrets.Sign}))
 	w.ok(p.logIn())
 
 	w.ok(app.ResetPIN(ctx, byCard(card), phone.Secrets{Sign: secrets.Sign}))
