@@ -11,6 +11,7 @@ import (
 	"github.com/inro-pki/inro/api/service"
 	"github.com/inro-pki/inro/ca"
 	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/federation/consent"
 	"github.com/inro-pki/inro/federation/oidc"
 	"github.com/inro-pki/inro/internal/access"
 	"github.com/inro-pki/inro/internal/base"
@@ -37,6 +38,7 @@ type core struct {
 	lifecycle  *jpki.Lifecycle
 	federation *federation.Federation
 	oidc       *oidc.Provider
+	consents   *consent.Consents
 	sandbox    *sandbox.Sandbox // nil in production
 }
 
