@@ -62,7 +62,7 @@ func New(p Parts) http.Handler {
 	browser := page.Browser{URL: b.URL, Federation: p.Federation}
 	app.Register(described, b.URL, p.Operator.Lifecycle, p.Federation)
 	p.Operator.AddTo(routes)
-	pages.Register(router, browser)
+	pages.Register(router, browser, p.Sandbox != nil)
 	for _, feature := range p.Features {
 		feature.AddTo(routes, browser)
 	}

@@ -1,6 +1,7 @@
 package federation
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -38,6 +39,7 @@ const (
 // may be stored as JSON.
 type Approval struct {
 	Holder  id.Holder     `json:"holder"`
+	For     id.Service    `json:"for"` // the service that the phone named
 	Method  Method        `json:"method"`
 	At      time.Time     `json:"at"`
 	Key     id.Key        `json:"key,omitzero"`
@@ -128,6 +130,7 @@ func (f *Federation) Confirm(ctx context.Context, l Login, browser *Session) err
 func (f *Federation) approve(ctx context.Context, login id.Login, a Approval, also func(db.Tx) error) error {
 	return f.base.DB.InTx(ctx, func(tx db.Tx) error {
 		l, err := f.lock(ctx, tx, login)
+		a.For = cmp.Or(a.For, l.Service)
 		switch {
 		case err != nil:
 			return err

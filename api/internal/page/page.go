@@ -72,6 +72,15 @@ var itemNames = map[attribute.Item]Text{
 // Item names an item.
 func (l Language) Item(item attribute.Item) string { return l.Say(itemNames[item]) }
 
+// Items names several.
+func (l Language) Items(items attribute.Items) string {
+	names := make([]string, len(items))
+	for i, item := range items {
+		names[i] = l.Item(item)
+	}
+	return strings.Join(names, l.T("、", ", "))
+}
+
 // A Frame is what the layout needs.
 type Frame struct {
 	Title   Text

@@ -4,6 +4,10 @@ import (
 	"context"
 
 	"github.com/inro-pki/inro/api"
+	"github.com/inro-pki/inro/api/pages/account"
 )
 
-func wireAccount(context.Context, *core) ([]api.Feature, error) { return nil, nil }
+func wireAccount(ctx context.Context, c *core) ([]api.Feature, error) {
+	pages := account.Pages{Base: c.Base, Lifecycle: c.lifecycle, Federation: c.federation, OIDC: c.oidc, Consents: c.consents}
+	return []api.Feature{pages}, pages.Register(ctx)
+}

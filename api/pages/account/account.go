@@ -1,0 +1,200 @@
+// Package account serves /account, where holders see their certificates, their
+// sign-ins and their consents, and put a lost phone on hold.
+package account
+
+import (
+	"context"
+	"embed"
+	"errors"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/inro-pki/inro/api/internal/edge"
+	"github.com/inro-pki/inro/api/internal/page"
+	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/federation/consent"
+	"github.com/inro-pki/inro/federation/oidc"
+	"github.com/inro-pki/inro/internal/audit"
+	"github.com/inro-pki/inro/internal/base"
+	"github.com/inro-pki/inro/internal/db"
+	"github.com/inro-pki/inro/internal/id"
+	"github.com/inro-pki/inro/jpki"
+)
+
+var (
+	//go:embed *.html
+	templateFiles embed.FS
+
+	templates = page.Templates(templateFiles, "*.html")
+)
+
+// The pages are a service of their own, which the phone names as it does any other.
+var self = federation.Service{ID: id.Service([]byte("inro/account/001")), Name: "Inro アカウント (your Inro account)"}
+
+const (
+	protocol federation.ProtocolName = "account"
+
+	home      = "/account"
+	signedOut = "/account/signed-out"
+
+	// visitLength is how long the pages stay open after an approval.
+	visitLength = 15 * time.Minute
+	historyPage = 20
+)
+
+// Pages are the pages, with what they show.
+type Pages struct {
+	Base       base.Base
+	Lifecycle  *jpki.Lifecycle
+	Federation *federation.Federation
+	OIDC       *oidc.Provider
+	Consents   *consent.Consents
+
+	browser page.Browser
+}
+
+// Register makes the pages known to the federation.
+func (p Pages) Register(ctx context.Context) error {
+	p.Federation.Register(protocol, federation.Protocol{
+		Finish: func(_ context.Context, _ federation.Login, in *federation.SignIn) (string, error) {
+			if in == nil {
+				return signedOut, nil
+			}
+			return home, nil
+		},
+	})
+	if known, err := p.Federation.Service(ctx, p.Base.DB, self.ID); known == self || err != nil && !errors.Is(err, federation.ErrNoService) {
+		return err
+	}
+	return p.Base.DB.InTx(ctx, func(tx db.Tx) error { return p.Federation.PutService(ctx, tx, audit.System, self) })
+}
+
+// AddTo adds the routes.
+func (p Pages) AddTo(routes edge.Routes, browser page.Browser) {
+	p.browser = browser
+	r := routes.Router
+	r.Get(home, p.signedIn(p.show))
+	r.Get(home+"/hold", p.signedIn(func(w http.ResponseWriter, r *http.Request, _ visitor) error {
+		page.Render(w, r, templates, "hold.html", page.Frame{Title: page.Text{Japanese: "一時保留の確認", English: "Put your phone on hold?"}}, struct{}{})
+		return nil
+	}))
+	r.Post(home+"/hold", page.Form(p.signedIn(p.hold)))
+	r.Post(home+"/withdraw", page.Form(p.signedIn(p.withdraw)))
+	r.Post(home+"/sign-out", page.Form(p.signOut))
+	r.Get(signedOut, func(w http.ResponseWriter, r *http.Request) {
+		page.Render(w, r, templates, "signed-out.html", page.Frame{Title: page.Text{Japanese: "ログインしていません", English: "You are not signed in"}}, struct{}{})
+	})
+}
+
+// A visitor is a holder who has signed in to these pages.
+type visitor struct{ id id.Holder }
+
+func (v visitor) actor() audit.Actor { return audit.By("holder", v.id.String()) }
+
+// signedIn needs a recent approval that named these pages. One given for another
+// service will not do, or whoever tricked a holder into that could read their history.
+func (p Pages) signedIn(handle func(http.ResponseWriter, *http.Request, visitor) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		session, err := p.browser.Session(r)
+		switch {
+		case err != nil:
+		case session != nil && session.Approval.For == self.ID && p.Base.Now().Sub(session.Approval.At) <= visitLength:
+			err = handle(w, r, visitor{session.Approval.Holder})
+		case r.Method == http.MethodPost:
+			page.Message(w, r, page.Frame{Title: page.Text{Japanese: "変更されていません", English: "Nothing was changed"}, Status: http.StatusForbidden},
+				page.Text{Japanese: "ログインの有効期限が切れています。アカウントの画面からやり直してください。", English: "You are no longer signed in. Open your account, and try again."})
+		default:
+			var login federation.Started
+			request := federation.Request{Service: self.ID, Protocol: protocol, Task: federation.TaskLogin, TakesCard: true}
+			if login, err = p.Federation.Start(r.Context(), request, nil); err == nil {
+				p.browser.ToLogin(w, r, login)
+			}
+		}
+		if err != nil {
+			page.Fail(w, r, err)
+		}
+	}
+}
+
+type overview struct {
+	Certificates []certificate
+	CanHold      bool
+	Visits       []federation.Visit
+	Older        int64 // where the next page of visits starts, if there is one
+	Grants       []oidc.StandingGrant
+	Consents     []consent.Consent
+}
+
+func (p Pages) show(w http.ResponseWriter, r *http.Request, v visitor) error {
+	ctx := r.Context()
+	before, _ := strconv.ParseInt(r.URL.Query().Get("before"), 10, 64) // anything else is the first page
+	var o overview
+	var errs [4]error
+	var certs []jpki.Certificate
+	certs, errs[0] = p.Lifecycle.CertificatesOf(ctx, v.id)
+	o.Visits, errs[1] = p.Federation.History(ctx, v.id, before, historyPage+1)
+	o.Grants, errs[2] = p.OIDC.StandingGrants(ctx, v.id)
+	o.Consents, errs[3] = p.Consents.Of(ctx, v.id)
+	if err := errors.Join(errs[:]...); err != nil {
+		return err
+	}
+	o.Certificates, o.CanHold = describe(certs)
+	if len(o.Visits) > historyPage {
+		o.Visits = o.Visits[:historyPage]
+		o.Older = o.Visits[historyPage-1].Number
+	}
+	page.Render(w, r, templates, "account.html", page.Frame{Title: page.Text{Japanese: "アカウント", English: "Your account"}, Wide: true}, o)
+	return nil
+}
+
+// hold answers with a page and no redirect, since it may have ended the visit.
+func (p Pages) hold(w http.ResponseWriter, r *http.Request, v visitor) error {
+	if _, err := p.Lifecycle.HoldHolder(r.Context(), v.actor(), v.id); err != nil {
+		return err
+	}
+	page.Message(w, r, page.Frame{Title: page.Text{Japanese: "一時保留にしました", English: "Your phone is on hold"}}, page.Text{
+		Japanese: "スマートフォンの電子証明書は使えなくなりました。見つかったら、アプリでマイナンバーカードをかざして解除してください。",
+		English:  "Its certificates can no longer be used. If you find it, lift the hold in the app with your My Number Card.",
+	})
+	return nil
+}
+
+func (p Pages) withdraw(w http.ResponseWriter, r *http.Request, v visitor) error {
+	service, err := edge.ParseID[id.Service]("service", r.PostForm.Get("service"))
+	switch {
+	case err != nil:
+	case r.PostForm.Get("what") == "consent":
+		err = p.Consents.Withdraw(r.Context(), v.actor(), v.id, service)
+	default:
+		err = p.OIDC.EndGrants(r.Context(), v.actor(), v.id, service)
+	}
+	if err == nil {
+		http.Redirect(w, r, home, http.StatusSeeOther)
+	}
+	return err
+}
+
+// signOut works for any session, however old. Ending all of a holder's needs a visit.
+func (p Pages) signOut(w http.ResponseWriter, r *http.Request) {
+	leave := func(err error) error {
+		if err == nil {
+			p.browser.DropSession(w)
+			http.Redirect(w, r, signedOut, http.StatusSeeOther)
+		}
+		return err
+	}
+	if r.PostForm.Get("where") == "everywhere" {
+		p.signedIn(func(_ http.ResponseWriter, r *http.Request, v visitor) error {
+			return leave(p.Federation.LogoutEverywhere(r.Context(), v.id))
+		})(w, r)
+		return
+	}
+	session, err := p.browser.Session(r)
+	if session != nil {
+		err = p.Federation.Logout(r.Context(), session.ID)
+	}
+	if err := leave(err); err != nil {
+		page.Fail(w, r, err)
+	}
+}
