@@ -87,7 +87,7 @@ type atCounter struct {
 }
 
 func (c atCounter) visit(call *caller, done string, do func(wallet.Counter, *wallet.Wallet) error) error {
-	return withDevice(cardFormat, c.Card, nil, func(w *wallet.Wallet) error {
+	return withCard(c.Card, func(w *wallet.Wallet) error {
 		if err := do(wallet.Counter{Server: call.server, GenerateKey: keys.NewRSA, Silent: c.Silent}, w); err != nil {
 			return err
 		}
@@ -123,23 +123,24 @@ type cardPassword struct {
 	CardPassword string `default:"CARD01" placeholder:"TEXT" help:"The card's sign password (${default})."`
 }
 
+func withCard(path string, use func(*wallet.Wallet) error) error {
+	return withDevice(cardFormat, path, nil, func(w *wallet.Wallet) error {
+		if w.Card == nil {
+			return errors.New(path + " has no chip in it")
+		}
+		return use(w)
+	})
+}
+
 // signer holds the card only while it signs, so several phones can share one.
 func (c cardPassword) signer(path string) (phone.Signer, error) {
-	withCard := func(use func(*wallet.Wallet) error) error {
-		return withDevice(cardFormat, path, nil, func(w *wallet.Wallet) error {
-			if w.Card == nil {
-				return errors.New(path + " has no chip in it")
-			}
-			return use(w)
-		})
-	}
 	return func(ctx context.Context, statement []byte) (a v1.Application, err error) {
-		err = withCard(func(w *wallet.Wallet) (err error) {
+		err = withCard(path, func(w *wallet.Wallet) (err error) {
 			a, err = phone.ByCard(w.Card, c.CardPassword)(ctx, statement)
 			return err
 		})
 		return a, err
-	}, withCard(func(*wallet.Wallet) error { return nil })
+	}, withCard(path, func(*wallet.Wallet) error { return nil })
 }
 
 type cardLostPhone struct {

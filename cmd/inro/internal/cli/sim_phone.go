@@ -17,7 +17,10 @@ import (
 type phoneCommands struct {
 	Enroll       phoneWithCard     `cmd:"" aliases:"enrol" help:"Get certificates with a card. Makes a blank phone if the file is new."`
 	Cert         phoneCert         `cmd:"" help:"Print a certificate in PEM, as last delivered."`
-	Approve      phoneApprove      `cmd:"" help:"Approve a login."`
+	Approve      phoneApprove      `cmd:"" help:"Approve a login, a document or a consent."`
+	Refuse       phoneRefuse       `cmd:"" help:"Refuse one."`
+	Requests     phoneRequests     `cmd:"" help:"List the requests that were pushed to the phone."`
+	Biometric    phoneBiometric    `cmd:"" help:"Let a biometric replace the PIN at login."`
 	Sign         phoneSign         `cmd:"" help:"Write a detached CMS signature of a file, in DER."`
 	Resume       phoneWithCard     `cmd:"" help:"Lift the hold on a phone that was found. The sign key is replaced."`
 	Renew        phoneWithCard     `cmd:"" help:"Replace both keys and certificates."`
@@ -112,10 +115,12 @@ func (c *phoneWithCard) Run(call *caller, k *kong.Context) error {
 	})
 }
 
-// cardSigner refuses a card in the phone's own file, whose lock is taken already.
+// errSameFile is for a card in the phone's own file, whose lock is taken already.
+var errSameFile = errors.New("the phone and the card must be different files")
+
 func (c cardPassword) cardSigner(p onPhone, card string) (phone.Signer, error) {
 	if sameFile(p.Phone, card) {
-		return nil, errors.New("the phone and the card must be different files")
+		return nil, errSameFile
 	}
 	return c.signer(card)
 }

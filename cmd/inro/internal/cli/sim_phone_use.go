@@ -29,31 +29,6 @@ func (c *phoneCert) Run(call *caller) error {
 	})
 }
 
-type phoneApprove struct {
-	onPhone
-	Link string `arg:"" help:"The link on the login page."`
-	PIN  string `required:"" placeholder:"1234" help:"The phone's PIN."`
-}
-
-func (c *phoneApprove) Run(call *caller) error {
-	return c.open(call, nil, func(app *phone.App) error {
-		request, err := app.Open(call.ctx, c.Link)
-		if err != nil {
-			return err
-		}
-		if !call.json {
-			fmt.Fprintln(call.out, printable(request.ServiceName), "asks you to sign in.")
-		}
-		if err := app.Approve(call.ctx, request, c.PIN); err != nil {
-			return err
-		}
-		return show(call, struct {
-			ID   string `json:"service_id"`
-			Name string `json:"service_name"`
-		}{request.ServiceID, request.ServiceName}, "Approved.")
-	})
-}
-
 type phoneSign struct {
 	onPhone
 	File     string `arg:"" help:"The file to sign, of up to 256 MiB."`

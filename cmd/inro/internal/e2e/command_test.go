@@ -256,3 +256,40 @@ func TestStoppingFinishesTheRequestsUnderWay(t *testing.T) {
 	w.ok(<-imported)
 	w.ok(<-stopped)
 }
+
+func TestAnsweringLoginsByCommand(t *testing.T) {
+	t.Parallel()
+	s := newShell(t)
+	s.world = newWorld(t)
+	s.env = append(s.env, "INRO_URL="+s.Local)
+	s.run("sim card new card")
+	s.run("sim phone enroll phone --card card --pin 1234 --password ABC123")
+	rp := s.relyingParty("Sample shop")
+	rp.oauth.Scopes = []string{"openid", "name", "address"}
+
+	l := rp.start()
+	s.fails("--pin", "sim phone approve phone", must(l.Link()))
+	s.contains(s.run("sim phone approve phone --pin 1234 --withhold address --scanned", l.qr()), "name: 見本　花子", "address: (withheld)")
+	l = rp.start()
+	s.run("sim phone refuse phone", must(l.Link()))
+	if got := l.result(); got.Get("error") != "access_denied" {
+		t.Errorf("the service got %v", got)
+	}
+
+	s.run("sim phone biometric add phone --pin 1234")
+	l = rp.start()
+	s.run("sim phone approve phone --biometric", must(l.Link()))
+	var claims struct {
+		ACR string
+		AMR []string
+	}
+	s.ok(rp.idToken(must(rp.exchange(l.result().Get("code")))).Claims(&claims))
+	if got := fmt.Sprint(claims); got != "{urn:inro:acr:biometric [hwk user mfa]}" {
+		t.Errorf("the ID token has %s", got)
+	}
+
+	l = s.accountPage(newBrowser())
+	s.run("sim phone approve phone --card card --pin 0000", must(l.Link()))
+	s.contains(l.reload().HTML, "By My Number Card", "By biometrics")
+	s.contains(s.run("sim phone requests phone"), "waiting: 0")
+}

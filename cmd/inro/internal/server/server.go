@@ -159,6 +159,9 @@ func (s *Server) open(ctx context.Context, o Options, mayInitialise bool) (http.
 		}
 		return nil, err
 	}
+	if _, err := readFIDO(o.Settings, production, o.Now); err != nil {
+		return nil, err
+	}
 	others, err := readOutside(o.Settings)
 	if err == nil && production {
 		err = others.checkProduction()
