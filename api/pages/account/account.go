@@ -106,7 +106,7 @@ func (p Pages) signedIn(handle func(http.ResponseWriter, *http.Request, visitor)
 				page.Text{Japanese: "ログインの有効期限が切れています。アカウントの画面からやり直してください。", English: "You are no longer signed in. Open your account, and try again."})
 		default:
 			var login federation.Started
-			request := federation.Request{Service: self.ID, Protocol: protocol, Task: federation.TaskLogin, TakesCard: true}
+			request := federation.Request{Service: self.ID, Protocol: protocol, Task: federation.TaskLogin, TakesCard: true, MaxAge: new(time.Duration)}
 			if login, err = p.Federation.Start(r.Context(), request, nil); err == nil {
 				p.browser.ToLogin(w, r, login)
 			}
