@@ -4,7 +4,6 @@ package sandbox
 import (
 	"context"
 	"embed"
-	"html/template"
 	"io/fs"
 	"net/http"
 
@@ -21,17 +20,12 @@ import (
 	"github.com/inro-pki/inro/internal/keys"
 	"github.com/inro-pki/inro/internal/sim/fcm"
 	"github.com/inro-pki/inro/internal/sim/issuer"
+	"github.com/inro-pki/inro/internal/sim/playground"
 	"github.com/inro-pki/inro/internal/sim/service"
 )
 
-var (
-	//go:embed schema
-	schemaFiles embed.FS
-	//go:embed index.html
-	indexHTML string
-
-	index = template.Must(template.New("").Parse(indexHTML))
-)
+//go:embed schema
+var schemaFiles embed.FS
 
 // Schema is the stand-ins' tables, which a production database never has.
 func Schema() db.Schema {
@@ -39,7 +33,8 @@ func Schema() db.Schema {
 	return db.Schema{Files: files, VersionTable: "sandbox_schema_versions"}
 }
 
-// A Sandbox is the card issuer, the push service and the sample service.
+// A Sandbox is the card issuer, the push service, the sample service, and the page
+// that puts a virtual phone among them.
 type Sandbox struct {
 	*http.ServeMux
 	Issuer *issuer.Issuer
@@ -49,7 +44,7 @@ type Sandbox struct {
 	secret keys.Secret
 }
 
-// Open starts the card issuer and the push service. local is a URL by which the
+// Open starts all but the sample service. local is a URL by which the
 // server can reach itself.
 func Open(ctx context.Context, b base.Base, local string, tokens *access.Tokens) (*Sandbox, error) {
 	secret, err := b.Keys.Secret(ctx, "sandbox/credentials")
@@ -66,12 +61,7 @@ func Open(ctx context.Context, b base.Base, local string, tokens *access.Tokens)
 	}
 	s.Issuer.AddTo(s.ServeMux)
 	fcm.AddTo(s.ServeMux, b.DB)
-	for _, route := range []string{"GET /sandbox", "GET /sandbox/{$}"} {
-		s.HandleFunc(route, func(w http.ResponseWriter, _ *http.Request) {
-			w.Header().Set("Content-Type", "text/html; charset=utf-8")
-			_ = index.Execute(w, b.URL) // the browser has gone if this fails
-		})
-	}
+	playground.AddTo(s.ServeMux, b, local)
 	return s, nil
 }
 
@@ -80,12 +70,13 @@ func (s *Sandbox) AddService(ctx context.Context, provider *oidc.Provider) error
 	c := oidc.Client{
 		Service:      federation.Service{ID: id.Service(s.secret.Derive("service id")), Name: service.Name},
 		Secret:       keys.Secret(s.secret.Derive("service secret")).Token(),
-		RedirectURIs: []string{s.base.URL + service.CallbackPath},
+		RedirectURIs: []string{s.base.URL + service.CallbackPath, s.base.URL + service.SignedPath},
 	}
 	service.AddTo(ctx, s.ServeMux, service.Settings{
-		ClientID: c.ID.String(), ClientSecret: string(c.Secret), Now: s.base.Now,
+		ClientID: c.ID.String(), ClientSecret: string(c.Secret), Now: s.base.Now, API: s.local, Sealer: s.base.Keys.Sealer,
 		Provider: gooidc.ProviderConfig{
-			IssuerURL: s.base.URL, AuthURL: s.base.URL + oidc.AuthorizePath, TokenURL: s.local + oidc.TokenPath, JWKSURL: s.local + oidc.KeysPath,
+			IssuerURL: s.base.URL, AuthURL: s.base.URL + oidc.AuthorizePath,
+			UserInfoURL: s.local + oidc.UserInfoPath, TokenURL: s.local + oidc.TokenPath, JWKSURL: s.local + oidc.KeysPath,
 		},
 	})
 	return provider.PutClient(ctx, audit.System, c)

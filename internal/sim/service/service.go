@@ -1,13 +1,12 @@
 // Package service is the sandbox's sample relying service. It signs people in
-// with an ordinary OpenID Connect library, as any service would.
+// with an ordinary OpenID Connect library, as any service would, and has documents
+// signed through Inro's client.
 package service
 
 import (
 	"context"
-	"crypto/rand"
-	"errors"
-	"fmt"
-	"html/template"
+	"embed"
+	"encoding/base64"
 	"net/http"
 	"strings"
 	"time"
@@ -15,7 +14,10 @@ import (
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
 
+	"github.com/inro-pki/inro/api/client"
 	"github.com/inro-pki/inro/internal/clock"
+	"github.com/inro-pki/inro/internal/keys"
+	"github.com/inro-pki/inro/internal/sim/internal/view"
 )
 
 // What the service is registered as.
@@ -24,117 +26,115 @@ const (
 	Path         = "/sandbox/service"
 	LoginPath    = Path + "/login"
 	CallbackPath = Path + "/callback"
+	SignedPath   = Path + "/signed"
 )
 
 // Settings say where the provider is.
 type Settings struct {
 	ClientID, ClientSecret string
 	Provider               oidc.ProviderConfig
+	API                    string       // the URL for calls other than OpenID Connect's
+	Sealer                 *keys.Sealer // for cookies, which hold all of the service's state
 	Now                    clock.Clock
 }
 
 type service struct {
+	Settings
+	provider *oidc.Provider
 	oauth    oauth2.Config
 	verifier *oidc.IDTokenVerifier
-	secure   bool
+	inro     client.Client
 }
 
 // AddTo adds the routes.
 func AddTo(ctx context.Context, mux *http.ServeMux, s Settings) {
-	provider := s.Provider.NewProvider(context.WithoutCancel(ctx))
+	provider, home := s.Provider.NewProvider(context.WithoutCancel(ctx)), s.Provider.IssuerURL
 	rp := service{
-		oauth: oauth2.Config{
-			ClientID: s.ClientID, ClientSecret: s.ClientSecret, Endpoint: provider.Endpoint(),
-			RedirectURL: s.Provider.IssuerURL + CallbackPath, Scopes: []string{oidc.ScopeOpenID},
-		},
-		verifier: provider.Verifier(&oidc.Config{ClientID: s.ClientID, Now: s.Now}),
-		secure:   strings.HasPrefix(s.Provider.IssuerURL, "https:"),
+		Settings: s, provider: provider,
+		oauth:    oauth2.Config{ClientID: s.ClientID, ClientSecret: s.ClientSecret, Endpoint: provider.Endpoint(), RedirectURL: home + CallbackPath},
+		verifier: provider.Verifier(&oidc.Config{ClientID: s.ClientID, Now: s.Now, SupportedSigningAlgs: []string{oidc.RS256, oidc.ES256}}),
+		inro:     client.Client{URL: s.API, ClientID: s.ClientID, ClientSecret: s.ClientSecret},
 	}
 	rp.oauth.Endpoint.AuthStyle = oauth2.AuthStyleInHeader
-	mux.HandleFunc("GET "+Path, func(w http.ResponseWriter, _ *http.Request) { show(w, http.StatusOK, view{}) })
-	mux.HandleFunc("GET "+LoginPath, rp.login)
+	guard := http.NewCrossOriginProtection()
+	mux.Handle("GET "+Path, view.AtHome(home, rp.home))
+	mux.Handle("GET "+LoginPath, view.AtHome(home, rp.login))
 	mux.HandleFunc("GET "+CallbackPath, rp.callback)
+	mux.Handle("POST "+Path+"/logout", guard.Handler(http.HandlerFunc(rp.logout)))
+	mux.Handle("POST "+Path+"/sign", guard.Handler(http.HandlerFunc(rp.requestSignature)))
+	mux.HandleFunc("GET "+SignedPath, rp.signed)
 }
 
-// attemptCookie holds one attempt's state, nonce and PKCE verifier.
-const attemptCookie = "sample_attempt"
+var (
+	//go:embed pages.html
+	pageFiles embed.FS
 
-func (rp service) login(w http.ResponseWriter, r *http.Request) {
-	// The cookie must be set for the host that the browser will come back to.
-	if home := strings.TrimSuffix(rp.oauth.RedirectURL, CallbackPath); !strings.HasSuffix(home, "//"+r.Host) && !r.URL.Query().Has("moved") {
-		http.Redirect(w, r, home+LoginPath+"?moved", http.StatusSeeOther)
-		return
+	pages = view.Templates(pageFiles, "pages.html")
+)
+
+func frame(status int) view.Frame {
+	return view.Frame{Title: view.Words("見本市立図書館", "Sample City Library"), Class: "library", Home: Path, Status: status}
+}
+
+type homePage struct {
+	Visitor    *visitor
+	CannotSign string // why not
+	Form       string
+}
+
+func (rp service) home(w http.ResponseWriter, r *http.Request) {
+	page := homePage{Form: applicationForm}
+	if v, ok := recall[visitor](rp, r, visitorCookie); ok {
+		page.Visitor = &v
+		// If there is no answer, the request for a signature will tell.
+		if answer, err := rp.inro.CanSign(r.Context(), v.Subject); err == nil {
+			page.CannotSign = answer.Reason
+		}
 	}
-	state, nonce, verifier := rand.Text(), rand.Text(), oauth2.GenerateVerifier()
+	view.Render(w, r, pages, "home", frame(http.StatusOK), page)
+}
+
+type failure struct {
+	Text   view.Text
+	Detail string
+}
+
+func fail(w http.ResponseWriter, r *http.Request, text view.Text, err error) {
+	view.Render(w, r, pages, "failure", frame(http.StatusBadRequest), failure{text, err.Error()})
+}
+
+const cookieLifetime = time.Hour
+
+type remembered[T any] struct {
+	Value T         `json:"value"`
+	Until time.Time `json:"until"`
+}
+
+func (rp service) setCookie(w http.ResponseWriter, name, value string, maxAge int) {
 	http.SetCookie(w, &http.Cookie{ //nolint:gosec // a sandbox on loopback has no TLS
-		Name: attemptCookie, Value: state + "." + nonce + "." + verifier, Path: Path, MaxAge: int((10 * time.Minute).Seconds()),
-		HttpOnly: true, Secure: rp.secure, SameSite: http.SameSiteLaxMode,
+		Name: name, Value: value, Path: Path, MaxAge: maxAge,
+		HttpOnly: true, Secure: strings.HasPrefix(rp.Provider.IssuerURL, "https:"), SameSite: http.SameSiteLaxMode,
 	})
-	http.Redirect(w, r, rp.oauth.AuthCodeURL(state, oidc.Nonce(nonce), oauth2.S256ChallengeOption(verifier)), http.StatusSeeOther)
 }
 
-func (rp service) callback(w http.ResponseWriter, r *http.Request) {
-	subject, err := rp.subject(r)
-	if err != nil {
-		show(w, http.StatusBadRequest, view{Failure: err.Error()})
-		return
+// remember seals a value into a cookie.
+func remember[T any](rp service, w http.ResponseWriter, name string, value T) error {
+	sealed, err := keys.SealJSON(rp.Sealer, name, remembered[T]{value, rp.Now().Add(cookieLifetime)})
+	if err == nil {
+		rp.setCookie(w, name, base64.RawURLEncoding.EncodeToString(sealed), int(cookieLifetime.Seconds()))
 	}
-	show(w, http.StatusOK, view{Subject: subject})
+	return err
 }
 
-func (rp service) subject(r *http.Request) (string, error) {
-	var attempt []string
-	if cookie, err := r.Cookie(attemptCookie); err == nil {
-		attempt = strings.Split(cookie.Value, ".")
-	}
-	query := r.URL.Query()
-	if len(attempt) != 3 || query.Get("state") != attempt[0] {
-		return "", errors.New("this browser did not start that sign-in")
-	}
-	if refusal := query.Get("error"); refusal != "" {
-		return "", fmt.Errorf("the provider answered %s", refusal)
-	}
-	tokens, err := rp.oauth.Exchange(r.Context(), query.Get("code"), oauth2.VerifierOption(attempt[2]))
+func recall[T any](rp service, r *http.Request, name string) (value T, ok bool) {
+	cookie, err := r.Cookie(name)
 	if err != nil {
-		return "", err
+		return value, false
 	}
-	raw, _ := tokens.Extra("id_token").(string)
-	token, err := rp.verifier.Verify(r.Context(), raw)
-	if err != nil {
-		return "", err
+	sealed, _ := base64.RawURLEncoding.DecodeString(cookie.Value) // what is damaged does not open
+	kept, err := keys.OpenJSON[remembered[T]](rp.Sealer, name, sealed)
+	if err != nil || rp.Now().After(kept.Until) {
+		return value, false
 	}
-	if token.Nonce != attempt[1] {
-		return "", errors.New("the ID token is for another sign-in")
-	}
-	return token.Subject, nil
-}
-
-type view struct{ Subject, Failure string }
-
-var page = template.Must(template.New("").Parse(`<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>` + Name + `</title>
-<link rel="stylesheet" href="/assets/inro.css">
-</head>
-<body>
-<header><span class="brand">Inro sandbox</span></header>
-<main>
-<h1>` + Name + `</h1>
-{{if .Subject}}<p>You are signed in. All that this service knows of you is a pseudonym:</p>
-<p><code id="subject">{{.Subject}}</code></p>
-{{else if .Failure}}<p class="warning">The sign-in failed: {{.Failure}}</p>
-{{else}}<p>A fictitious service that signs people in with OpenID Connect.</p>{{end}}
-<p><a class="button" href="` + LoginPath + `">Sign in with your phone</a></p>
-</main>
-</body>
-</html>
-`))
-
-func show(w http.ResponseWriter, status int, v view) {
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.WriteHeader(status)
-	_ = page.Execute(w, v) // the browser has gone if this fails
+	return kept.Value, true
 }

@@ -26,3 +26,11 @@ CREATE TABLE sandbox_push_messages (
     data    jsonb NOT NULL
 );
 CREATE INDEX sandbox_push_messages_by_address ON sandbox_push_messages (address);
+
+CREATE TABLE sandbox_browsers (
+    hash         bytea PRIMARY KEY, -- of the cookie
+    kit          bytea NOT NULL,    -- sealed: the card, the phones and the trace
+    lease        text,              -- names the request that is using them
+    leased_until timestamptz,
+    expires_at   timestamptz NOT NULL
+);
