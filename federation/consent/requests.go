@@ -25,7 +25,7 @@ var (
 	ErrReturnURL      = fault.New(fault.Refused, "consent_return_url_unregistered", "the operator has not registered that return URL")
 )
 
-// PagePath, followed by a request's id, is where a browser starts on it.
+// PagePath is followed by a request's id, and is where a browser starts on it.
 const PagePath = "/consent/"
 
 const (

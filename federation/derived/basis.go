@@ -54,7 +54,7 @@ func (r *Registry) certificateChanged(ctx context.Context, tx db.Tx, c jpki.Cert
 
 // tell also makes up for the change before c, if c has overtaken it.
 func (r *Registry) tell(ctx context.Context, tx db.Tx, d dependant, c jpki.CertificateChanged) error {
-	credential, err := r.base.Keys.Sealer.Open(idPlace(d.Digest), d.SealedID)
+	credential, err := r.base.Keys.Open(idPlace(d.Digest), d.SealedID)
 	if err != nil {
 		return err
 	}

@@ -134,7 +134,7 @@ func (r *Registry) store(ctx context.Context, tx db.Tx, service id.Service, cred
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
 		ON CONFLICT (digest) DO UPDATE SET key_id = $5, kind = $6, version = $7, standing = $8, registered_at = $9, ended_at = NULL
 		WHERE d.holder_id = $4 AND (d.kind = $6 OR d.ended_at IS NOT NULL)`,
-		digest, r.base.Keys.Sealer.Seal(idPlace(digest), []byte(credential)), service, basis.Holder, basis.Key, basis.Kind, basis.Version, ca.StandsGood, r.base.Now())
+		digest, r.base.Keys.Seal(idPlace(digest), []byte(credential)), service, basis.Holder, basis.Key, basis.Kind, basis.Version, ca.StandsGood, r.base.Now())
 	if err != nil {
 		return fmt.Errorf("storing a derived credential: %w", err)
 	}

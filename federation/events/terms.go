@@ -22,7 +22,7 @@ type Entitlement string
 const (
 	CertificateEvents  Entitlement = "events"
 	LatestItems        Entitlement = "latest_items"
-	DerivedCredentials Entitlement = "derived_credentials"
+	DerivedCredentials Entitlement = "derived_credentials" //nolint:gosec // a name, not a secret
 )
 
 // Terms are what the operator has registered for a service.
