@@ -54,11 +54,6 @@ func (c Client) RefreshCardStatus(ctx context.Context, forgetStale bool) (v1.Ala
 	return bodiless[v1.Alarms](ctx, c, fmt.Sprintf("POST /v1/operator/card-status/refresh?forget_stale=%t", forgetStale))
 }
 
-// AddClient registers an OpenID Connect client.
-func (c Client) AddClient(ctx context.Context, r v1.ClientRequest) (v1.Client, error) {
-	return Call[v1.Client](ctx, c, "POST /v1/operator/clients", r)
-}
-
 // AddToken makes a bearer token.
 func (c Client) AddToken(ctx context.Context, r v1.TokenRequest) (v1.Token, error) {
 	return Call[v1.Token](ctx, c, "POST /v1/operator/tokens", r)

@@ -3,18 +3,14 @@ package service
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
-	"net/url"
 
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/inro-pki/inro/api/internal/edge"
 	"github.com/inro-pki/inro/api/internal/page"
-	v1 "github.com/inro-pki/inro/api/v1"
-	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/federation/oidc"
-	"github.com/inro-pki/inro/internal/access"
-	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
 )
 
@@ -27,79 +23,86 @@ type OIDC struct {
 // AddTo adds the routes.
 func (o OIDC) AddTo(routes edge.Routes, browser page.Browser) {
 	o.browser = browser
-	edge.Register(routes.API, "Operator", routes.ForRole(access.Operator, "POST /v1/operator/clients", "addClient", "Register an OpenID Connect client").Created(), o.addClient)
-	r := routes.Router
-	r.Get(oidc.AuthorizePath, o.authorize)
-	r.Post(oidc.AuthorizePath, o.authorize)
-	r.Get(spec.DiscoveryEndpoint, func(w http.ResponseWriter, _ *http.Request) {
-		edge.WriteJSON(w, http.StatusOK, o.Provider.Discovery())
+	o.addOperations(routes)
+	o.addPages(routes.Router)
+	r, p := routes.Router, o.Provider
+	r.Get(spec.DiscoveryEndpoint, o.discovery)
+	r.Get(spec.AuthorizationServerMetadataEndpoint, o.discovery)
+	r.Get(oidc.KeysPath, func(w http.ResponseWriter, r *http.Request) {
+		set, err := p.Keys(r.Context())
+		answerOAuth(w, r, http.StatusOK, set, err)
 	})
-	r.Get(oidc.KeysPath, func(w http.ResponseWriter, _ *http.Request) { edge.WriteJSON(w, http.StatusOK, o.Provider.Keys()) })
-	r.Post(oidc.TokenPath, o.token)
+	r.Post(oidc.TokenPath, oauthEndpoint(http.StatusOK, p.Token))
+	r.Post(oidc.PARPath, oauthEndpoint(http.StatusCreated, p.PushRequest))
+	r.Post(oidc.DevicePath, oauthEndpoint(http.StatusOK, p.AuthorizeDevice))
+	r.Post(oidc.CIBAPath, oauthEndpoint(http.StatusOK, p.AuthorizeByPush))
+	r.Post(oidc.IntrospectPath, oauthEndpoint(http.StatusOK, p.Introspect))
+	r.Post(oidc.RevokePath, oauthEndpoint(http.StatusOK, func(ctx context.Context, call oidc.Call) (edge.Empty, error) {
+		return edge.Empty{}, p.Revoke(ctx, call)
+	}))
 	r.Get(oidc.UserInfoPath, o.userInfo)
 	r.Post(oidc.UserInfoPath, o.userInfo)
 }
 
-func (o OIDC) token(w http.ResponseWriter, r *http.Request) {
-	from, err := credentials(r)
-	var tokens *spec.AccessTokenResponse
-	if err == nil {
-		tokens, err = o.Provider.Token(r.Context(), from, r.PostForm)
-	}
-	answer(w, r, tokens, err)
+func (o OIDC) discovery(w http.ResponseWriter, _ *http.Request) {
+	edge.WriteJSON(w, http.StatusOK, o.Provider.Discovery())
 }
 
-func credentials(r *http.Request) (oidc.Credentials, error) {
-	if r.ParseForm() != nil {
-		return oidc.Credentials{}, spec.ErrInvalidRequest().WithDescription("the form cannot be read")
+// oauthEndpoint serves a form that a client posts with its credentials.
+func oauthEndpoint[T any](status int, handle func(context.Context, oidc.Call) (T, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if r.ParseForm() != nil || len(r.PostForm) == 0 {
+			refuseOAuth(w, r, spec.ErrInvalidRequest().WithDescription("the body must be an application/x-www-form-urlencoded form"))
+			return
+		}
+		body, err := handle(r.Context(), oidc.Call{Authorization: r.Header.Get("Authorization"), Form: r.PostForm})
+		answerOAuth(w, r, status, body, err)
 	}
-	inForm := oidc.Credentials{ClientID: r.PostForm.Get("client_id"), Secret: keys.Token(r.PostForm.Get("client_secret"))}
-	user, password, basic := r.BasicAuth()
-	if !basic {
-		return inForm, nil
-	}
-	// RFC 6749 2.3.1 has both form-encoded. What is not, matches no client.
-	user, _ = url.QueryUnescape(user)
-	password, _ = url.QueryUnescape(password)
-	if inForm.Secret != "" || inForm.ClientID != "" && inForm.ClientID != user {
-		return oidc.Credentials{}, spec.ErrInvalidRequest().WithDescription("the client authenticates in two ways")
-	}
-	return oidc.Credentials{ClientID: user, Secret: keys.Token(password)}, nil
 }
 
 func (o OIDC) userInfo(w http.ResponseWriter, r *http.Request) {
-	token := edge.Bearer(r.Header.Get("Authorization"))
-	if token == "" {
-		token = keys.Token(r.PostFormValue("access_token"))
-	}
-	info, err := o.Provider.UserInfo(r.Context(), token)
-	answer(w, r, info, err)
-}
-
-func answer[T any](w http.ResponseWriter, r *http.Request, body T, err error) {
-	refusal, refused := errors.AsType[*oidc.Error](err)
+	inHeader, inForm := edge.Bearer(r.Header.Get("Authorization")), keys.Token(r.PostFormValue("access_token"))
 	switch {
-	case err == nil:
-		edge.WriteJSON(w, http.StatusOK, body)
-	case !refused:
-		edge.WriteJSON(w, edge.Explain(r.Context(), err).Status, spec.ErrServerError())
-	case refusal.ErrorType == spec.InvalidClient:
-		w.Header().Set("WWW-Authenticate", `Basic realm="Inro"`)
-		edge.WriteJSON(w, http.StatusUnauthorized, refusal)
-	case refusal.ErrorType == oidc.InvalidToken:
-		w.Header().Set("WWW-Authenticate", `Bearer error="invalid_token"`)
-		edge.WriteJSON(w, http.StatusUnauthorized, refusal)
+	case inHeader != "" && inForm != "":
+		refuseOAuth(w, r, spec.ErrInvalidRequest().WithDescription("the token is sent in two ways"))
+	case inHeader == "" && inForm == "": // RFC 6750 3.1 gives this no error code
+		w.Header().Set("WWW-Authenticate", `Bearer realm="Inro"`)
+		w.WriteHeader(http.StatusUnauthorized)
 	default:
-		edge.WriteJSON(w, http.StatusBadRequest, refusal)
+		info, err := o.Provider.UserInfo(r.Context(), inHeader+inForm)
+		answerOAuth(w, r, http.StatusOK, info, err)
 	}
 }
 
-type clientInput struct{ Body v1.ClientRequest }
-
-func (o OIDC) addClient(ctx context.Context, in *clientInput) (v1.Client, error) {
-	c := oidc.Client{
-		Service: federation.Service{ID: id.New[id.Service](), Name: in.Body.Name}, Secret: keys.NewToken(), RedirectURIs: in.Body.RedirectURIs,
+func answerOAuth[T any](w http.ResponseWriter, r *http.Request, status int, body T, err error) {
+	switch refusal, refused := errors.AsType[*oidc.Error](err); {
+	case err == nil:
+		edge.WriteJSON(w, status, body)
+	case refused:
+		refuseOAuth(w, r, refusal)
+	default:
+		edge.WriteJSON(w, edge.Explain(r.Context(), err).Status, spec.ErrServerError())
 	}
-	err := o.Provider.PutClient(ctx, edge.Caller(ctx).Actor(), c)
-	return v1.Client{ID: c.ID.String(), Secret: string(c.Secret), Issuer: o.browser.URL, ClientRequest: in.Body}, err
+}
+
+func refuseOAuth(w http.ResponseWriter, r *http.Request, refusal *oidc.Error) {
+	status, bearer := http.StatusBadRequest, fmt.Sprintf("Bearer error=%q", refusal.ErrorType)
+	switch code := refusal.ErrorType; {
+	case code == spec.InvalidClient:
+		// Libraries report a challenge in place of the body, so only those that sent a header get one.
+		if status = http.StatusUnauthorized; r.Header.Get("Authorization") != "" || !r.PostForm.Has("client_id") && !r.PostForm.Has("client_assertion") {
+			w.Header().Set("WWW-Authenticate", `Basic realm="Inro"`)
+		}
+	case code == oidc.InvalidToken:
+		status = http.StatusUnauthorized
+		w.Header().Set("WWW-Authenticate", bearer)
+	case code == oidc.InsufficientScope:
+		status = http.StatusForbidden
+		w.Header().Set("WWW-Authenticate", bearer)
+	case code == spec.AccessDenied && r.URL.Path == oidc.CIBAPath: // CIBA 13
+		status = http.StatusForbidden
+	case code == spec.SlowDown && r.URL.Path == oidc.CIBAPath:
+		status = http.StatusTooManyRequests
+	}
+	edge.WriteJSON(w, status, refusal)
 }

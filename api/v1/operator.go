@@ -62,20 +62,6 @@ type Holder struct {
 	Certificates []Certificate `json:"certificates" doc:"The live ones first."`
 }
 
-// A ClientRequest registers a service that speaks OpenID Connect.
-type ClientRequest struct {
-	Name         string   `json:"name"`
-	RedirectURIs []string `json:"redirect_uris" maxItems:"20"`
-}
-
-// A Client is a registered service. Its secret is shown this once.
-type Client struct {
-	ID     string `json:"client_id"`
-	Secret string `json:"client_secret"`
-	Issuer string `json:"issuer"`
-	ClientRequest
-}
-
 // A TokenRequest asks for a bearer token.
 type TokenRequest struct {
 	Name string `json:"name" pattern:"^[A-Za-z0-9._-]{1,64}$" doc:"Names its owner in audit records."`

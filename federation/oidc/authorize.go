@@ -2,19 +2,18 @@ package oidc
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/base64"
-	"encoding/json"
-	"fmt"
+	"errors"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/inro-pki/inro/federation"
-	"github.com/inro-pki/inro/federation/attribute"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
@@ -27,20 +26,9 @@ var (
 	ErrRedirectURI = fault.New(fault.Malformed, "redirect_uri_unregistered", "the service's return address is not registered")
 )
 
-const (
-	protocol federation.ProtocolName = "oidc"
+const codeLifetime = time.Minute
 
-	codeLifetime = time.Minute
-	maxParameter = 2048
-)
-
-// request is what is kept of an authorization request.
-type request struct {
-	RedirectURI   string `json:"redirect_uri"`
-	State         string `json:"state,omitempty"`
-	Nonce         string `json:"nonce,omitempty"`
-	CodeChallenge string `json:"code_challenge"`
-}
+var prompts = []string{spec.PromptNone, spec.PromptLogin, spec.PromptConsent, spec.PromptSelectAccount}
 
 // An Authorization is the start of a login, or else a refusal to send to the service.
 type Authorization struct {
@@ -48,87 +36,142 @@ type Authorization struct {
 	Refusal string // a URL
 }
 
-// Authorize takes the parameters of an authorization request.
+// Authorize takes the parameters of an authorization request, and the browser's
+// session if it has one.
 func (p *Provider) Authorize(ctx context.Context, params url.Values, session *federation.Session) (Authorization, error) {
-	client, err := p.client(ctx, params.Get("client_id"))
+	client, err := p.enabled(ctx, params.Get("client_id"))
 	if err != nil {
 		return Authorization{}, err
 	}
 	if client == nil || len(params["client_id"]) > 1 {
 		return Authorization{}, ErrNoClient
 	}
-	r := request{params.Get("redirect_uri"), params.Get("state"), params.Get("nonce"), params.Get("code_challenge")}
-	if !slices.Contains(client.redirectURIs, r.RedirectURI) || len(params["redirect_uri"]) > 1 {
+	var pl plan
+	back := request{RedirectURI: params.Get("redirect_uri"), State: params.Get("state")}
+	pushed := strings.HasPrefix(params.Get("request_uri"), requestURIPrefix)
+	if pushed {
+		if pl, err = p.takePushed(ctx, client.ID, params.Get("request_uri")); err != nil {
+			return Authorization{}, err
+		}
+		back = pl.Request
+	}
+	switch {
+	case !slices.Contains(client.RedirectURIs, back.RedirectURI) || len(params["redirect_uri"]) > 1:
 		return Authorization{}, ErrRedirectURI
+	case pushed:
+	case client.NeedsPAR:
+		err = invalid("this client must use a pushed authorization request")
+	default:
+		pl, err = p.planCode(ctx, client, params)
 	}
-	if refusal := checkRequest(params); refusal != nil {
-		return Authorization{Refusal: p.refuse(r, refusal)}, nil
+	if err == nil && pl.Request.Silent {
+		err = p.checkSilent(pl.Login, session)
 	}
-	kept, err := json.Marshal(r)
+	if refusal, refused := errors.AsType[*Error](err); refused {
+		return Authorization{Refusal: p.refuse(back, refusal)}, nil
+	}
 	if err != nil {
 		return Authorization{}, err
 	}
-	var a Authorization
-	items, _ := attribute.Among(attribute.All(), strings.Fields(params.Get("scope")))
-	a.Login, err = p.federation.Start(ctx, federation.Request{
-		Service: client.ID, Protocol: protocol, Data: kept, Task: federation.TaskLogin, Items: items,
-		NeedsPIN: params.Get("acr_values") == "urn:inro:acr:pin", Confirm: params.Get("prompt") == spec.PromptConsent,
-	}, session)
-	return a, err
+	started, err := p.start(ctx, pl, session)
+	return Authorization{Login: started}, err
 }
 
-// checkParameters applies RFC 6749 3.1, and our limit of size.
-func checkParameters(params url.Values) *Error {
-	for _, values := range params {
-		if len(values) > 1 {
-			return spec.ErrInvalidRequest().WithDescription("a parameter is repeated")
-		}
-		if len(values[0]) > maxParameter || !utf8.ValidString(values[0]) {
-			return spec.ErrInvalidRequest().WithDescription("a parameter is not UTF-8 of up to %d bytes", maxParameter)
-		}
+// checkSilent refuses a login that would need the holder.
+func (p *Provider) checkSilent(login federation.Request, session *federation.Session) error {
+	asksItems := len(login.Items) > 0
+	if login.Items = nil; !p.federation.Suffices(session, login) {
+		return spec.ErrLoginRequired()
+	}
+	if asksItems {
+		return &Error{ErrorType: "consent_required", Description: "attributes are released on the phone, each time"}
 	}
 	return nil
 }
 
-func checkRequest(params url.Values) *Error {
-	if refusal := checkParameters(params); refusal != nil {
-		return refusal
+// planCode reads an authorization request whose redirect URI is registered.
+func (p *Provider) planCode(ctx context.Context, client *Registration, params url.Values) (plan, error) {
+	if err := checkCodeRequest(client, params); err != nil {
+		return plan{}, err
+	}
+	pl, err := newPlan(client, GrantCode, params)
+	if err != nil {
+		return plan{}, err
+	}
+	r := &pl.Request
+	r.RedirectURI, r.State, r.Nonce, r.CodeChallenge = params.Get("redirect_uri"), params.Get("state"), params.Get("nonce"), params.Get("code_challenge")
+	if err := pl.readPrompt(params); err != nil {
+		return plan{}, err
+	}
+	if text := params.Get("id_token_hint"); text != "" {
+		h, err := p.readHint(ctx, text)
+		if err != nil {
+			return plan{}, err
+		}
+		if h == nil || h.service != client.ID {
+			return plan{}, invalid(foreignHint)
+		}
+		pl.Login.Holder = h.holder
+	}
+	return pl, nil
+}
+
+func checkCodeRequest(client *Registration, params url.Values) error {
+	if err := checkParameters(params); err != nil {
+		return err
 	}
 	challenge, err := base64.RawURLEncoding.DecodeString(params.Get("code_challenge"))
-	prompt, mode := strings.Fields(params.Get("prompt")), params.Get("response_mode")
-	switch {
+	switch mode := params.Get("response_mode"); {
 	case params.Get("request") != "":
 		return spec.ErrRequestNotSupported()
 	case params.Get("request_uri") != "":
 		return &Error{ErrorType: "request_uri_not_supported"}
 	case params.Get("response_type") == "":
-		return spec.ErrInvalidRequest().WithDescription("response_type is missing")
+		return invalid("response_type is missing")
 	case params.Get("response_type") != string(spec.ResponseTypeCode):
 		return &Error{ErrorType: "unsupported_response_type", Description: "only code is supported"}
+	case !client.may(GrantCode):
+		return notRegisteredFor(GrantCode)
 	case mode != "" && mode != string(spec.ResponseModeQuery):
-		return spec.ErrInvalidRequest().WithDescription("only response_mode query is supported")
-	case !slices.Contains(strings.Fields(params.Get("scope")), spec.ScopeOpenID):
-		return spec.ErrInvalidScope().WithDescription("the scope must include openid")
-	case err != nil || len(challenge) != 32 || params.Get("code_challenge_method") != string(spec.CodeChallengeMethodS256):
-		return spec.ErrInvalidRequest().WithDescription("PKCE with code_challenge_method S256 is required")
-	case slices.Contains(prompt, spec.PromptNone) && len(prompt) > 1:
-		return spec.ErrInvalidRequest().WithDescription("prompt none stands alone")
-	case slices.Contains(prompt, spec.PromptNone):
-		return spec.ErrLoginRequired() // every login asks the phone
+		return invalid("only response_mode query is supported")
+	case err != nil || len(challenge) != sha256.Size || params.Get("code_challenge_method") != string(spec.CodeChallengeMethodS256):
+		return invalid("PKCE with code_challenge_method S256 is required")
 	}
 	return nil
 }
 
-// respond builds the URL that takes the browser back, keeping the URI's own query.
+// readPrompt reads prompt and max_age, which say when a session will do.
+func (pl *plan) readPrompt(params url.Values) error {
+	if text := params.Get("max_age"); text != "" {
+		age, err := strconv.ParseUint(text, 10, 64)
+		if err != nil {
+			return invalid("max_age must be a whole number of seconds")
+		}
+		pl.Login.MaxAge = new(time.Duration(min(age, uint64(seconds(federation.MaxGrantLifetime)))) * time.Second)
+	}
+	asked := strings.Fields(params.Get("prompt"))
+	for _, prompt := range asked {
+		switch {
+		case prompt == spec.PromptLogin:
+			pl.Login.MaxAge = new(time.Duration(0))
+		case prompt == spec.PromptConsent || prompt == spec.PromptSelectAccount:
+			pl.Login.Confirm = true
+		case prompt == spec.PromptNone && len(asked) == 1:
+			pl.Request.Silent = true
+		default:
+			return invalid("prompt is none alone, or any of login, consent and select_account")
+		}
+	}
+	return nil
+}
+
+// respond builds the URL that takes the browser back.
 func (p *Provider) respond(r request, params url.Values) string {
 	params.Set("iss", p.base.URL)
 	if r.State != "" && len(r.State) <= maxParameter {
 		params.Set("state", r.State)
 	}
-	if strings.Contains(r.RedirectURI, "?") {
-		return r.RedirectURI + "&" + params.Encode()
-	}
-	return r.RedirectURI + "?" + params.Encode()
+	return withQuery(r.RedirectURI, params)
 }
 
 func (p *Provider) refuse(r request, refusal *Error) string {
@@ -139,28 +182,21 @@ func (p *Provider) refuse(r request, refusal *Error) string {
 	return p.respond(r, params)
 }
 
-func grantPlace(login id.Login) string { return "oidc_grants/" + login.String() }
-
-// finish returns the URL that takes the browser of an answered login back to the
-// service. Until its code is redeemed it may be called again, for a new code.
-func (p *Provider) finish(ctx context.Context, login federation.Login, in *federation.SignIn) (string, error) {
-	var r request
-	if err := json.Unmarshal(login.Data, &r); err != nil {
-		return "", fmt.Errorf("reading a login's request: %w", err)
-	}
-	if in == nil {
+// finishCode returns the URL that takes the browser of an answered login back to
+// the service. Until its code is redeemed it may be called again, for a new code.
+func (p *Provider) finishCode(ctx context.Context, login id.Login, r request, in *federation.SignIn) (string, error) {
+	switch {
+	case in == nil && r.Silent:
+		return p.refuse(r, spec.ErrLoginRequired()), nil
+	case in == nil:
 		return p.refuse(r, spec.ErrAccessDenied()), nil
 	}
 	code := keys.NewToken()
-	tag, err := p.base.DB.Exec(ctx, `
-		INSERT INTO oidc_grants (login_id, service_id, sign_in, sealed_request, code_hash, expires_at, holder_id)
-		VALUES ($1, $2, $3, $4, $5, $6, $7)
-		ON CONFLICT (login_id) DO UPDATE SET code_hash = $5, expires_at = $6 WHERE NOT oidc_grants.redeemed`,
-		login.ID, login.Service, in, p.base.Keys.Seal(grantPlace(login.ID), login.Data), code.Hash(), p.base.Now().Add(codeLifetime), in.Holder)
+	open, err := p.offer(ctx, p.base.DB, grant{SignIn: *in, login: login, request: r, expires: p.base.Now().Add(codeLifetime)}, code.Hash())
 	if err != nil {
-		return "", fmt.Errorf("storing a code: %w", err)
+		return "", err
 	}
-	if tag.RowsAffected() == 0 {
+	if !open {
 		return "", federation.ErrAnswered
 	}
 	return p.respond(r, url.Values{"code": {string(code)}}), nil

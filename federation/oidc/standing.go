@@ -31,7 +31,7 @@ type heldGrant struct {
 // StandingGrants lists, by name, the services that can still use a token of a holder's.
 func (p *Provider) StandingGrants(ctx context.Context, holder id.Holder) ([]StandingGrant, error) {
 	grants, err := db.List(ctx, p.base.DB, pgx.RowToStructByPos[heldGrant], `
-		SELECT s.name, sign_in, expires_at FROM oidc_grants g JOIN services s ON s.id = g.service_id
+		SELECT s.name, sign_in, expires_at FROM oidc_grants JOIN oidc_clients USING (service_id, epoch) JOIN services s ON s.id = service_id
 		WHERE holder_id = $1 AND expires_at > $2 AND NOT ended ORDER BY s.name, s.id, expires_at`, holder, p.base.Now())
 	if err != nil {
 		return nil, fmt.Errorf("listing a holder's grants: %w", err)
@@ -45,7 +45,7 @@ func (p *Provider) StandingGrants(ctx context.Context, holder id.Holder) ([]Stan
 		if !stands {
 			continue
 		}
-		values, err := p.federation.Release(ctx, g.SignIn.Approval)
+		items, err := p.readable(ctx, g.SignIn)
 		if err != nil {
 			return nil, err
 		}
@@ -53,9 +53,7 @@ func (p *Provider) StandingGrants(ctx context.Context, holder id.Holder) ([]Stan
 			standing = append(standing, StandingGrant{Service: federation.Service{ID: g.SignIn.Service, Name: g.Name}, Since: g.SignIn.At})
 		}
 		s := &standing[len(standing)-1]
-		if values != (attribute.Values{}) {
-			s.Items, _ = attribute.Among(attribute.All(), slices.Concat(s.Items, g.SignIn.Released))
-		}
+		s.Items, _ = attribute.Among(attribute.All(), slices.Concat(s.Items, items))
 		s.Since, s.Until = slices.MinFunc([]time.Time{s.Since, g.SignIn.At}, time.Time.Compare), g.Until
 	}
 	return standing, nil

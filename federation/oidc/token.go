@@ -2,176 +2,196 @@ package oidc
 
 import (
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
+	"slices"
+	"strings"
 	"time"
 
-	"github.com/go-jose/go-jose/v4"
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/federation/attribute"
+	"github.com/inro-pki/inro/internal/audit"
 	"github.com/inro-pki/inro/internal/db"
-	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
 )
 
 const tokenLifetime = 10 * time.Minute
 
-// Credentials are a client's id and secret.
-type Credentials struct {
-	ClientID string
-	Secret   keys.Token
-}
+// secretParameters name what each of the holder's grant types presents.
+var secretParameters = map[GrantType]string{GrantCode: "code", GrantRefresh: "refresh_token", GrantDevice: "device_code", GrantCIBA: "auth_req_id"}
 
-type grant struct {
-	federation.SignIn
-	login         id.Login
-	service       id.Service
-	sealedRequest []byte
-	expires       time.Time
-	redeemed      bool
-}
-
-// grant finds a grant by the hash in a column. It returns nil if there is none.
-func (p *Provider) grant(ctx context.Context, column string, token keys.Token) (*grant, error) {
-	var g grant
-	err := p.base.DB.QueryRow(ctx, `
-		SELECT login_id, service_id, sign_in, sealed_request, expires_at, redeemed
-		FROM oidc_grants WHERE NOT ended AND `+column+` = $1`, token.Hash()).
-		Scan(&g.login, &g.service, &g.SignIn, &g.sealedRequest, &g.expires, &g.redeemed)
-	if db.NoRows(err) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, fmt.Errorf("loading a grant: %w", err)
-	}
-	return &g, nil
-}
-
-// stands returns the refusal if the grant has expired, or its certificate has
-// been held or has ended since the approval.
-func (p *Provider) stands(ctx context.Context, g *grant, refusal *Error) error {
-	if p.base.Now().After(g.expires) {
-		return refusal.WithDescription("it has expired")
-	}
-	stands, err := p.federation.Stands(ctx, g.SignIn)
-	if err == nil && !stands {
-		return refusal.WithDescription("the certificate behind it is no longer valid")
-	}
-	return err
-}
-
-// Token redeems an authorization code.
-func (p *Provider) Token(ctx context.Context, from Credentials, params url.Values) (*spec.AccessTokenResponse, error) {
-	if refusal := checkParameters(params); refusal != nil {
-		return nil, refusal
-	}
-	client, err := p.client(ctx, from.ClientID)
+// Token is the token endpoint.
+func (p *Provider) Token(ctx context.Context, call Call) (*spec.AccessTokenResponse, error) {
+	client, err := p.caller(ctx, call)
+	kind := GrantType(call.Form.Get("grant_type"))
+	presented := keys.Token(call.Form.Get(secretParameters[kind]))
 	switch {
 	case err != nil:
 		return nil, err
-	case client == nil || !from.Secret.Matches(client.secretHash):
-		return nil, spec.ErrInvalidClient()
-	case params.Get("grant_type") != "" && params.Get("grant_type") != string(spec.GrantTypeCode):
+	case kind == "":
+		return nil, invalid("grant_type is missing")
+	case !slices.Contains(grantTypes, kind):
 		return nil, spec.ErrUnsupportedGrantType()
-	case params.Get("grant_type") == "" || params.Get("code") == "":
-		return nil, spec.ErrInvalidRequest().WithDescription("grant_type and code are required")
+	case !client.may(kind):
+		return nil, notRegisteredFor(kind)
+	case kind == GrantClientCredentials && len(parseScope(call.Form.Get("scope"))) > 0:
+		return nil, spec.ErrInvalidScope().WithDescription("a client's own token stands for no holder")
+	case kind == GrantClientCredentials:
+		return p.issueClientToken(ctx, client)
+	case presented == "":
+		return nil, invalid(secretParameters[kind] + " is missing")
+	case kind == GrantCode:
+		return p.exchangeCode(ctx, client, presented, call.Form)
+	case kind == GrantRefresh:
+		return p.refresh(ctx, client, presented, call.Form.Get("scope"))
 	}
-	code := keys.Token(params.Get("code"))
-	g, err := p.grant(ctx, "code_hash", code)
-	if err != nil {
+	return p.poll(ctx, client, kind, presented)
+}
+
+var verifierPattern = regexp.MustCompile(`^[A-Za-z0-9._~-]{43,128}$`) // RFC 7636 4.1
+
+// exchangeCode spends a code. Using it twice withdraws its tokens (RFC 6749 4.1.2).
+func (p *Provider) exchangeCode(ctx context.Context, client *Registration, code keys.Token, params url.Values) (*spec.AccessTokenResponse, error) {
+	g, err := p.grant(ctx, byCode, code)
+	switch verifier := params.Get("code_verifier"); {
+	case err != nil:
 		return nil, err
+	case g == nil || g.Service != client.ID || g.request.Grant != GrantCode:
+		return nil, invalidGrant("the code is unknown")
+	case g.redeemed:
+		return nil, p.reused(ctx, g, "the code")
+	case params.Get("redirect_uri") != g.request.RedirectURI:
+		return nil, invalidGrant("redirect_uri differs from the authorization request's")
+	case !verifierPattern.MatchString(verifier) || spec.NewSHACodeChallenge(verifier) != g.request.CodeChallenge:
+		return nil, invalidGrant("code_verifier is wrong")
 	}
-	if g == nil || g.service != client.ID {
-		return nil, spec.ErrInvalidGrant().WithDescription("unknown code")
+	tokens, err := p.redeem(ctx, client, g)
+	if errors.Is(err, errSpent) {
+		return nil, p.reused(ctx, g, "the code")
 	}
-	r, err := keys.OpenJSON[request](p.base.Keys.Sealer, grantPlace(g.login), g.sealedRequest)
-	if err != nil {
+	return tokens, err
+}
+
+// A refresh token is a family, a dot, and a secret. The family stays the same
+// through rotation, so an old token is recognised without a row for each.
+func familyOf(refresh keys.Token) keys.Token {
+	family, _, _ := strings.Cut(string(refresh), ".")
+	return keys.Token(family)
+}
+
+// refresh rotates a refresh token. An old one ends the grant (RFC 9700 4.14.2).
+func (p *Provider) refresh(ctx context.Context, client *Registration, token keys.Token, narrower string) (*spec.AccessTokenResponse, error) {
+	g, err := p.grant(ctx, byFamily, familyOf(token))
+	switch {
+	case err != nil:
 		return nil, err
+	case g == nil || g.Service != client.ID:
+		return nil, invalidGrant("the refresh token is unknown")
+	case !token.Matches(g.refreshHash):
+		return nil, p.reused(ctx, g, "the refresh token")
 	}
-	if !g.redeemed {
-		if err := checkRedemption(r, params); err != nil {
-			return nil, err
+	wanted := g.request.Scope
+	if narrower != "" {
+		// Items that were asked for and withheld are no error, since clients repeat their first scope.
+		wanted = parseScope(narrower)
+		if _, within := attribute.Among(g.request.Scope.items(), wanted.items()); !within || len(wanted) == 0 {
+			return nil, spec.ErrInvalidScope().WithDescription("the scope is not within the grant's")
 		}
-		if err := p.stands(ctx, g, spec.ErrInvalidGrant()); err != nil {
-			return nil, err
-		}
 	}
-	token, err := p.redeem(ctx, code)
+	tokens, err := p.issue(ctx, client, g, wanted, familyOf(token))
+	if errors.Is(err, errSpent) {
+		return nil, p.reused(ctx, g, "the refresh token")
+	}
+	return tokens, err
+}
+
+// reused ends a grant, since one of the two who presented its secret may be a thief.
+func (p *Provider) reused(ctx context.Context, g *grant, what string) error {
+	if err := p.end(ctx, g, what+" was used twice"); err != nil {
+		return err
+	}
+	return invalidGrant(what + " has been used, and its tokens are withdrawn")
+}
+
+// errSpent means that another request used the code or refresh token first.
+var errSpent = errors.New("the grant has changed")
+
+// redeem gives a grant's first tokens.
+func (p *Provider) redeem(ctx context.Context, client *Registration, g *grant) (*spec.AccessTokenResponse, error) {
+	if g.request.Scope.has(spec.ScopeOfflineAccess) {
+		return p.issue(ctx, client, g, g.request.Scope, keys.NewToken())
+	}
+	return p.issue(ctx, client, g, g.request.Scope, "")
+}
+
+// issue makes tokens, with a refresh token if there is a family. Nothing is spent
+// until they are signed, so a failure can be retried.
+func (p *Provider) issue(ctx context.Context, client *Registration, g *grant, wanted scope, family keys.Token) (*spec.AccessTokenResponse, error) {
+	live, err := p.live(ctx, g)
 	if err != nil {
 		return nil, err
 	}
-	idToken, err := p.idToken(ctx, g, r.Nonce, token)
+	if !live {
+		return nil, invalidGrant("it has expired or been withdrawn, or the sign-in behind it has ended")
+	}
+	released, err := p.readable(ctx, g.SignIn)
 	if err != nil {
-		return nil, fmt.Errorf("signing an ID token: %w", err)
+		return nil, err
 	}
-	return &spec.AccessTokenResponse{
-		AccessToken: string(token), TokenType: spec.BearerToken, ExpiresIn: uint64(tokenLifetime.Seconds()),
-		IDToken: idToken, Scope: []string{spec.ScopeOpenID},
-	}, nil
-}
-
-func checkRedemption(r request, params url.Values) error {
-	if params.Get("redirect_uri") != r.RedirectURI {
-		return spec.ErrInvalidGrant().WithDescription("redirect_uri differs from the authorization request's")
-	}
-	const shortestVerifier = 43 // RFC 7636 4.1
-	if verifier := params.Get("code_verifier"); len(verifier) < shortestVerifier || spec.NewSHACodeChallenge(verifier) != r.CodeChallenge {
-		return spec.ErrInvalidGrant().WithDescription("wrong code_verifier")
-	}
-	return nil
-}
-
-// redeem spends a code. Using it twice withdraws the first token (RFC 6749 4.1.2).
-func (p *Provider) redeem(ctx context.Context, code keys.Token) (keys.Token, error) {
-	token := keys.NewToken()
-	var first bool
-	err := p.base.DB.QueryRow(ctx, `
-		UPDATE oidc_grants SET redeemed = true, token_hash = CASE WHEN NOT redeemed THEN $2::bytea END, expires_at = $3
-		WHERE code_hash = $1 RETURNING token_hash IS NOT NULL`, code.Hash(), token.Hash(), p.base.Now().Add(tokenLifetime)).Scan(&first)
-	if err != nil && !db.NoRows(err) {
-		return "", fmt.Errorf("redeeming a code: %w", err)
-	}
-	if !first {
-		return "", spec.ErrInvalidGrant().WithDescription("the code has been used")
-	}
-	return token, nil
-}
-
-func (p *Provider) idToken(ctx context.Context, g *grant, nonce string, access keys.Token) (string, error) {
 	now := p.base.Now()
-	claims := &spec.IDTokenClaims{TokenClaims: spec.TokenClaims{
-		Issuer: p.base.URL, Subject: p.federation.Pseudonym(g.Holder, g.service), Audience: spec.Audience{g.service.String()},
-		IssuedAt: spec.FromTime(now), Expiration: spec.FromTime(now.Add(tokenLifetime)), AuthTime: spec.FromTime(g.At), Nonce: nonce,
-		AuthenticationMethodsReferences: []string{"hwk", "pin", "mfa"}, // RFC 8176
-	}}
-	var err error
-	if claims.AccessTokenHash, err = spec.ClaimHash(string(access), jose.RS256); err != nil {
-		return "", err
+	t := tokenSet{access: keys.NewToken(), scope: wanted.granted(released), issued: now, expires: now.Add(tokenLifetime), last: now.Add(tokenLifetime)}
+	if family != "" {
+		t.refresh, t.last = family+"."+keys.NewToken(), g.At.Add(federation.MaxGrantLifetime)
+		t.expires = now.Add(min(tokenLifetime, t.last.Sub(now)))
 	}
-	payload, err := json.Marshal(claims)
-	if err != nil {
-		return "", err
+	response := &spec.AccessTokenResponse{
+		AccessToken: string(t.access), RefreshToken: string(t.refresh), TokenType: spec.BearerToken,
+		ExpiresIn: uint64(max(seconds(t.expires.Sub(now)), 1)), Scope: spec.SpaceDelimitedArray(t.scope),
 	}
-	return p.SignFor(ctx, g.service, "JWT", payload)
+	if t.scope.has(spec.ScopeOpenID) {
+		if response.IDToken, err = p.idToken(ctx, client, g, t); err != nil {
+			return nil, err
+		}
+	}
+	if err := p.base.DB.InTx(ctx, func(tx db.Tx) error { return p.spend(ctx, tx, g, t) }); err != nil {
+		return nil, fmt.Errorf("storing tokens: %w", err)
+	}
+	return response, nil
 }
 
-// InvalidToken is the error of RFC 6750 3.1.
-const InvalidToken = "invalid_token"
+// A tokenSet is what one answer of the token endpoint gives.
+type tokenSet struct {
+	access, refresh keys.Token
+	scope           scope
+	issued, expires time.Time // of the access token
+	last            time.Time // the end of the grant
+}
 
-// UserInfo says whom an access token stands for.
-func (p *Provider) UserInfo(ctx context.Context, token keys.Token) (*spec.UserInfo, error) {
-	refusal := &Error{ErrorType: InvalidToken}
-	g, err := p.grant(ctx, "token_hash", token)
-	if err != nil {
-		return nil, err
+// spend stores tokens if the grant is still as it was read.
+func (p *Provider) spend(ctx context.Context, tx db.Tx, g *grant, t tokenSet) error {
+	var familyHash, refreshHash []byte
+	if t.refresh != "" {
+		familyHash, refreshHash = familyOf(t.refresh).Hash(), t.refresh.Hash()
 	}
-	if g == nil {
-		return nil, refusal
+	tag, err := tx.Exec(ctx, `
+		WITH spent AS (
+			UPDATE oidc_grants SET redeemed = true, family_hash = $4, refresh_hash = $5, expires_at = $6
+			WHERE login_id = $1 AND redeemed = $2 AND refresh_hash IS NOT DISTINCT FROM $3 AND NOT ended RETURNING login_id)
+		INSERT INTO oidc_access_tokens (hash, login_id, scope, issued_at, expires_at) SELECT $7, login_id, $8, $9, $10 FROM spent`,
+		g.login, g.redeemed, g.refreshHash, familyHash, refreshHash, t.last, t.access.Hash(), []string(t.scope), t.issued, t.expires)
+	switch {
+	case err != nil:
+		return err
+	case tag.RowsAffected() == 0:
+		return errSpent
+	case g.redeemed:
+		return nil
 	}
-	if err := p.stands(ctx, g, refusal); err != nil {
-		return nil, err
-	}
-	return &spec.UserInfo{Subject: p.federation.Pseudonym(g.Holder, g.service)}, nil
+	return p.base.Audit(ctx, tx, audit.Record{
+		Actor: g.actor(), Action: "grant.redeem", Holder: g.Holder, Object: g.Service.String(), Detail: strings.Join(t.scope, " "),
+	})
 }

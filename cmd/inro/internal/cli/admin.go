@@ -24,10 +24,9 @@ type adminCommand struct {
 		Find holderFind `cmd:"" help:"Find a holder by name and birth date, or by reference."`
 		Hold holderHold `cmd:"" help:"Put both of a holder's certificates on hold."`
 	} `cmd:"" help:"Holders."`
-	Client struct {
-		Add clientAdd `cmd:"" help:"Register a service that speaks OpenID Connect."`
-	} `cmd:"" help:"Relying services."`
-	Cards struct {
+	Client    clientCommands   `cmd:"" help:"Relying services."`
+	TokenKeys tokenKeyCommands `cmd:"" help:"The keys that sign ID, logout and event tokens."`
+	Cards     struct {
 		Import  cardsImport  `cmd:"" help:"Add a CSV or JSON Lines file to the card register, all or nothing."`
 		Refresh cardsRefresh `cmd:"" help:"Fetch the card issuer's CRLs now. Fails if an alarm stands."`
 	} `cmd:"" help:"The card register and card status."`
@@ -46,19 +45,6 @@ func (c *adminCommand) AfterApply(k *kong.Context) error {
 		}
 		return c.caller(t, token)
 	})
-}
-
-type clientAdd struct {
-	Name        string   `required:"" placeholder:"TEXT" help:"The name that holders see."`
-	RedirectURI []string `required:"" sep:"none" name:"redirect-uri" placeholder:"URL" help:"Where the browser returns. May be repeated."`
-}
-
-func (c *clientAdd) Run(call *caller) error {
-	added, err := call.server.AddClient(call.ctx, v1.ClientRequest{Name: c.Name, RedirectURIs: c.RedirectURI})
-	if err != nil {
-		return err
-	}
-	return show(call, added, "issuer:        "+added.Issuer, "client_id:     "+added.ID, "client_secret: "+added.Secret)
 }
 
 type tokenAdd struct {

@@ -138,7 +138,7 @@ func TestGoOIDCCompletesALogin(t *testing.T) {
 	w.ok(token.VerifyAccessToken(tokens.AccessToken))
 	var claims map[string]any
 	w.ok(token.Claims(&claims))
-	if token.Nonce != "nonce" || must(rp.userInfo(tokens)).Subject != token.Subject || len(claims) != 9 {
+	if token.Nonce != "nonce" || must(rp.userInfo(tokens)).Subject != token.Subject || len(claims) != 11 {
 		t.Errorf("the claims are %v", claims)
 	}
 	if l.reload().Status != http.StatusConflict {

@@ -1,0 +1,186 @@
+package oidc
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"strings"
+	"time"
+	"unicode"
+
+	spec "github.com/zitadel/oidc/v3/pkg/oidc"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/internal/db"
+	"github.com/inro-pki/inro/internal/fault"
+	"github.com/inro-pki/inro/internal/id"
+	"github.com/inro-pki/inro/internal/keys"
+)
+
+// The device flow: RFC 8628.
+
+const (
+	deviceLifetime = 10 * time.Minute
+
+	// A user code has 34 bits, and no vowels to spell a word with (RFC 8628 6.1).
+	userCodeLetters = "BCDFGHJKLMNPQRSTVWXZ"
+	userCodeLength  = 8
+
+	maxGuesses  = 10
+	guessWindow = time.Minute
+)
+
+// Faults of typing a user code.
+var (
+	ErrUserCode       = fault.New(fault.Refused, "user_code_wrong", "no device is waiting with that code")
+	ErrTooManyGuesses = fault.New(fault.TooMany, "user_code_rate_limited", "too many wrong codes; wait a minute")
+)
+
+// deviceWarning is in both languages, since the phone's may not be the browser's.
+const deviceWarning = "コード %[1]s を表示している別の機器をログインさせます。その機器が目の前にない場合は、承認しないでください。\n" +
+	"You are signing in another device, which shows the code %[1]s. Do not approve unless it is in front of you."
+
+func newUserCode() string {
+	var code []rune
+	for len(code) < userCodeLength {
+		for _, r := range rand.Text() { // uniform over an alphabet that has all our letters
+			if strings.ContainsRune(userCodeLetters, r) {
+				code = append(code, r)
+			}
+		}
+	}
+	return string(code[:userCodeLength/2]) + "-" + string(code[userCodeLength/2:userCodeLength])
+}
+
+// userCodeHash forgives case, width, spaces and any sort of dash.
+func (p *Provider) userCodeHash(typed string) []byte {
+	return p.secret.Derive("user code", strings.Map(func(r rune) rune {
+		if r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) {
+			return -1
+		}
+		return unicode.ToUpper(r)
+	}, norm.NFKC.String(typed)))
+}
+
+func devicePlace(hash []byte) string { return "oidc_polls/" + hex.EncodeToString(hash) }
+
+// AuthorizeDevice is the device authorization endpoint.
+func (p *Provider) AuthorizeDevice(ctx context.Context, call Call) (*spec.DeviceAuthorizationResponse, error) {
+	client, err := p.callerFor(ctx, call, GrantDevice)
+	if err != nil {
+		return nil, err
+	}
+	pl, err := newPlan(client, GrantDevice, call.Form)
+	if err != nil {
+		return nil, err
+	}
+	code := keys.NewToken()
+	pl.Request.DeviceHash, pl.Login.Detached, pl.Login.Confirm = code.Hash(), true, true
+	for { // until the user code is one that no other device has
+		userCode := newUserCode()
+		pl.Login.Message = fmt.Sprintf(deviceWarning, userCode)
+		sealed, err := keys.SealJSON(p.base.Keys.Sealer, devicePlace(code.Hash()), pl)
+		if err != nil {
+			return nil, err
+		}
+		tag, err := p.base.DB.Exec(ctx, `
+			INSERT INTO oidc_polls (hash, service_id, grant_type, user_code_hash, sealed_request, seconds, expires_at)
+			VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (user_code_hash) DO NOTHING`,
+			code.Hash(), client.ID, GrantDevice, p.userCodeHash(userCode), sealed, pollSeconds, p.base.Now().Add(deviceLifetime))
+		if err != nil {
+			return nil, fmt.Errorf("storing a device's request: %w", err)
+		}
+		if tag.RowsAffected() == 1 {
+			uri := p.base.URL + UserCodePath
+			return &spec.DeviceAuthorizationResponse{
+				DeviceCode: string(code), UserCode: userCode, ExpiresIn: seconds(deviceLifetime), Interval: pollSeconds,
+				VerificationURI: uri, VerificationURIComplete: withQuery(uri, url.Values{"user_code": {userCode}}),
+			}, nil
+		}
+	}
+}
+
+// guesser is whose allowance a user code is counted against: a holder who is signed
+// in, or else the IPv4 address or IPv6 /64.
+func (p *Provider) guesser(from netip.Addr, session *federation.Session) []byte {
+	if session != nil {
+		return p.secret.Derive("guesser", session.Approval.Holder.String())
+	}
+	from = from.Unmap()
+	network, _ := from.Prefix(min(from.BitLen(), 64)) // the length fits the address
+	return p.secret.Derive("guesser", network.String())
+}
+
+// EnterUserCode starts the login for the device that shows a code.
+func (p *Provider) EnterUserCode(ctx context.Context, typed string, from netip.Addr, session *federation.Session) (federation.Started, error) {
+	// The guess is counted first and given back if right, so that many at once gain nothing.
+	now, guesser := p.base.Now(), p.guesser(from, session)
+	tag, err := p.base.DB.Exec(ctx, `
+		INSERT INTO oidc_guesses AS g (guesser, guesses, expires_at) VALUES ($1, 1, $3) ON CONFLICT (guesser) DO UPDATE SET
+			guesses = CASE WHEN g.expires_at > $2 THEN g.guesses + 1 ELSE 1 END,
+			expires_at = CASE WHEN g.expires_at > $2 THEN g.expires_at ELSE $3 END
+		WHERE g.expires_at <= $2 OR g.guesses < $4`, guesser, now, now.Add(guessWindow), maxGuesses)
+	switch {
+	case err != nil:
+		return federation.Started{}, fmt.Errorf("counting a user code: %w", err)
+	case tag.RowsAffected() == 0:
+		return federation.Started{}, ErrTooManyGuesses
+	case len(typed) > maxParameter:
+		return federation.Started{}, ErrUserCode
+	}
+	var hash, sealed []byte
+	err = p.base.DB.QueryRow(ctx, `
+		WITH found AS (
+			SELECT hash, sealed_request FROM oidc_polls JOIN oidc_clients USING (service_id)
+			WHERE user_code_hash = $1 AND expires_at > $2 AND NOT disabled),
+		given_back AS (UPDATE oidc_guesses SET guesses = guesses - 1 WHERE guesser = $3 AND guesses > 0 AND EXISTS (SELECT FROM found))
+		SELECT hash, sealed_request FROM found`, p.userCodeHash(typed), now, guesser).Scan(&hash, &sealed)
+	if db.NoRows(err) {
+		return federation.Started{}, ErrUserCode
+	}
+	if err != nil {
+		return federation.Started{}, fmt.Errorf("looking up a user code: %w", err)
+	}
+	pl, err := keys.OpenJSON[plan](p.base.Keys.Sealer, devicePlace(hash), sealed)
+	if err != nil {
+		return federation.Started{}, err
+	}
+	return p.start(ctx, pl, session)
+}
+
+// refuseDevice does nothing if another login has answered for the device.
+func refuseDevice(ctx context.Context, q db.Querier, r request) error {
+	_, err := q.Exec(ctx, `UPDATE oidc_polls SET refused = true, user_code_hash = NULL WHERE hash = $1 AND login_id IS NULL`, r.DeviceHash)
+	if err != nil {
+		return fmt.Errorf("refusing a device: %w", err)
+	}
+	return nil
+}
+
+// finishDevice lets the device have its tokens. A code may have been typed in
+// several browsers; the first to come back decides.
+func (p *Provider) finishDevice(ctx context.Context, login id.Login, r request, in *federation.SignIn) (string, error) {
+	if in == nil {
+		return DeviceRefusedPath, refuseDevice(ctx, p.base.DB, r)
+	}
+	return DeviceDonePath, p.base.DB.InTx(ctx, func(tx db.Tx) error {
+		g := grant{SignIn: *in, login: login, request: r}
+		err := tx.QueryRow(ctx, `
+			UPDATE oidc_polls SET login_id = $2, user_code_hash = NULL
+			WHERE hash = $1 AND NOT refused AND coalesce(login_id, $2) = $2 RETURNING expires_at`, r.DeviceHash, login).Scan(&g.expires)
+		switch {
+		case db.NoRows(err):
+			return federation.ErrAnswered
+		case err != nil:
+			return fmt.Errorf("answering a device: %w", err)
+		case p.base.Now().After(g.expires):
+			return federation.ErrLoginExpired
+		}
+		_, err = p.offer(ctx, tx, g, r.DeviceHash)
+		return err
+	})
+}
