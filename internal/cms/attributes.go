@@ -71,7 +71,8 @@ func (a *attributes) read(element cryptobyte.String) error {
 			return malformed("the message-digest attribute is repeated or unreadable")
 		}
 	case oid.Equal(pkcs7.OIDAttributeSigningTime):
-		if _, err := asn1.Unmarshal(values, &a.time); err != nil {
+		// An offset can carry a time out of the years that have four digits.
+		if _, err := asn1.Unmarshal(values, &a.time); err != nil || a.time.UTC().Year() < 1 || a.time.UTC().Year() > 9999 {
 			a.time = time.Time{}
 		}
 	case oid.Equal(oidContentHints):
