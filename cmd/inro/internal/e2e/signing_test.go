@@ -116,8 +116,7 @@ func TestSigningInTheBrowserGivesCAdES(t *testing.T) {
 		t.Error("the signature is not DER, or does not embed the OCSP answer")
 	}
 	d.put("answer.der", result.OCSP)
-	d.put("cert.pem", certPEM(certs.Sign))
-	w.contains(d.openssl("ocsp -respin answer.der -no_nonce -issuer sign.pem -CAfile sign.pem -cert cert.pem"), "Response verify OK", "cert.pem: good")
+	w.contains(d.openssl("ocsp -respin answer.der -no_nonce -issuer sign.pem -CAfile sign.pem -serial 0x"+result.Serial), "Response verify OK", result.Serial+": good")
 
 	// A repeat of the approval changes nothing.
 	must(w.public.ApproveDocument(ctx, request.ID, v1.DocumentApproval{Challenge: request.Challenge, Signature: result.Signature}))
@@ -205,6 +204,10 @@ func TestSigningTellsAtTheStartWhoCannotSign(t *testing.T) {
 	w.refused(err, "login_other_holder")
 	_, err = w.signingService().api.CanSign(ctx, asked.Subject)
 	w.refused(err, "subject_unknown")
+
+	w.lock(app)
+	_, err = app.OpenDocument(ctx, request)
+	w.wantError(err, phone.ErrLocked)
 
 	wantTold := func(code, words string) {
 		t.Helper()
