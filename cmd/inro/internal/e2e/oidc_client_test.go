@@ -173,7 +173,7 @@ func (w *world) oidcKeys(server string) jose.JSONWebKeySet {
 
 // oidcVerify checks a JWT against the published keys.
 func (w *world) oidcVerify(token string) (jose.Header, oidcReply) {
-	signed := must(jose.ParseSigned(token, []jose.SignatureAlgorithm{jose.RS256, jose.ES256}))
+	signed := must(jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{jose.RS256, jose.ES256}))
 	return signed.Signatures[0].Protected, oidcReply{w: w, fields: decoded[map[string]any](string(must(signed.Verify(w.oidcKeys(w.Local)))))}
 }
 
