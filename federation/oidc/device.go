@@ -41,8 +41,8 @@ var (
 )
 
 // deviceWarning is in both languages, since the phone's may not be the browser's.
-const deviceWarning = "コード %[1]s を表示している別の機器をログインさせます。その機器が目の前にない場合は、承認しないでください。\n" +
-	"You are signing in another device, which shows the code %[1]s. Do not approve unless it is in front of you."
+const deviceWarning = "%s\nこのコードを表示している別の機器をログインさせます。その機器が目の前にない場合は、承認しないでください。\n" +
+	"You are signing in another device, which shows this code. Do not approve unless it is in front of you."
 
 func newUserCode() string {
 	var code []rune

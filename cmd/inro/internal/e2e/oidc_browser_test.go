@@ -22,7 +22,7 @@ func TestTheDeviceAndLogoutPagesInChromium(t *testing.T) {
 	tab.audit("user-code-wrong", "#problem")
 	tab.fill("user_code", d.get("user_code"))
 	tab.click("button")
-	tab.audit("device-login", "blockquote")
+	tab.wantText("blockquote", d.get("user_code"))
 	w.ok(app.Approve(t.Context(), must(app.Open(t.Context(), tab.read("#open-app", "href"))), secrets.Auth))
 	tab.wantText("h1", "The device is signed in")
 	tv.token(v1.GrantDevice, "device_code", d.get("device_code")).good()

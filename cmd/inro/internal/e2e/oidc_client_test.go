@@ -241,3 +241,11 @@ func (w *world) oidcTypeNumber(app *phone.App, number string) phone.Request {
 	}
 	return must(app.OpenPushed(w.t.Context(), pushed[0].ID, number))
 }
+
+func (w *world) oidcKeptInTheClear(secret string) bool {
+	var stored string
+	w.ok(w.DB.QueryRow(w.t.Context(), `
+		SELECT string_agg(query_to_xml(format('SELECT t::text FROM %I t', tablename), false, false, '')::text, '')
+		FROM pg_tables WHERE schemaname = 'public'`).Scan(&stored))
+	return leaks(stored+w.log.String(), secret)
+}

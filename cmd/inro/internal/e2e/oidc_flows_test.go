@@ -252,7 +252,12 @@ func TestOIDCBackchannelAuthentication(t *testing.T) {
 	if got, want := inbox.next(), (oidcDelivery{"Bearer call-7", `{"auth_req_id":"` + r.get("auth_req_id") + `"}`}); got != want {
 		t.Errorf("the ping is %v", got)
 	}
-	poll(pinged, r).good()
+	tokens := poll(pinged, r).good()
+	for _, secret := range []string{"call-7", r.get("auth_req_id"), tokens.get("access_token"), hanako.Name} {
+		if w.oidcKeptInTheClear(secret) {
+			t.Errorf("%s is stored or logged", secret)
+		}
+	}
 
 	r = ask().good()
 	ask().is(429, "slow_down")
