@@ -87,14 +87,15 @@ func (p playground) perform(ctx context.Context, k *kit, a action, form url.Valu
 	if !a.unasked {
 		k.Notice, k.Handset.News = nil, view.Text{}
 	}
-	if err := a.do(t, ctx); err != nil {
+	err := a.do(t, ctx)
+	if err != nil {
 		k.Notice = explain(a.panel, err)
 		if client.Code(err) != "" {
 			t.refresh(ctx, &k.Handset) // a refusal may be news of a certificate
 		}
 	}
 	if steps := t.recorder.Steps; len(steps) > 0 {
-		k.Trace = slices.Insert(k.Trace[:min(len(k.Trace), maxTraced-1)], 0, traced{a.title, steps})
+		k.Trace = slices.Insert(k.Trace[:min(len(k.Trace), maxTraced-1)], 0, traced{a.title, err != nil, steps})
 	}
 }
 
@@ -139,8 +140,8 @@ func (t *turn) refresh(ctx context.Context, h *handset) {
 }
 
 // on returns the flow, unless the button was on a page that has since gone stale.
-func (t *turn) on(screens ...screen) (*flow, error) {
-	if !slices.Contains(screens, t.Handset.Screen()) {
+func (t *turn) on(s screen) (*flow, error) {
+	if t.Handset.Screen() != s {
 		return nil, errStale
 	}
 	return &t.Handset.Flow, nil

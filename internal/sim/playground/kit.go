@@ -126,8 +126,9 @@ func newKit() (*kit, error) {
 
 // A traced is an action with its steps.
 type traced struct {
-	Title view.Text    `json:"title"`
-	Steps []trace.Step `json:"steps"`
+	Title  view.Text    `json:"title"`
+	Failed bool         `json:"failed"`
+	Steps  []trace.Step `json:"steps"`
 }
 
 const maxTraced = 6
