@@ -1,9 +1,88 @@
 package e2e
 
-import "github.com/inro-pki/inro/internal/sim/service"
+import (
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"strings"
 
-func browserOtherPages(tab *browserTab) {
-	tab.open("/oidc/authorize?client_id=nobody")
+	"github.com/inro-pki/inro/api/client"
+	v1 "github.com/inro-pki/inro/api/v1"
+	"github.com/inro-pki/inro/federation/oidc"
+	"github.com/inro-pki/inro/internal/sim/service"
+	"github.com/inro-pki/inro/internal/sim/wallet"
+)
+
+// browserOtherPages takes the sandbox's phone through the pages that are Inro's own.
+func browserOtherPages(sandbox *browserTab) {
+	w, ctx := sandbox.w, sandbox.w.t.Context()
+	sandbox.press("issue")
+	sandbox.setUpPhone()
+	tab := sandbox.newTab()
+	tab.open(oidc.AuthorizePath + "?client_id=nobody")
 	tab.audit("error", "code")
-	tab.open(service.Path)
+	tab.open("/login/none")
+	tab.audit("expired", "code")
+
+	// The service's own pages do not matter, so any page of the server stands for them.
+	home := w.URL + service.Path
+	tv := must(w.operator.AddClient(ctx, v1.ClientRequest{
+		Name: "<b>見本テレビ</b>", RedirectURIs: []string{home}, GrantTypes: []v1.GrantType{v1.GrantCode, v1.GrantDevice},
+	}))
+	tab.open(service.LoginPath)
+	tab.approveHere("pin", secrets.Auth, "approve")
+	subject := tab.read("#subject", "textContent")
+	tab.open(oidc.AuthorizePath + "?" + url.Values{
+		"client_id": {tv.ID}, "redirect_uri": {home}, "response_type": {"code"}, "scope": {"openid"}, "prompt": {"consent"},
+		"code_challenge": {strings.Repeat("A", 43)}, "code_challenge_method": {"S256"},
+	}.Encode())
+	tab.audit("single-sign-on", `button[value="continue"]`)
+	tab.wantText(".service", tv.Name)
+
+	var device struct {
+		UserCode string `json:"user_code"`
+	}
+	form := url.Values{"client_id": {tv.ID}, "client_secret": {tv.Secret}, "scope": {"openid name"}}
+	w.ok(json.Unmarshal(w.request(http.MethodPost, w.Local+oidc.DevicePath, strings.NewReader(form.Encode()), "Content-Type", browserForm).body, &device))
+	tab.open(oidc.UserCodePath)
+	tab.audit("device", "#user-code")
+	tab.fill("user_code", "BBBB-BBBB")
+	tab.click("form button")
+	tab.audit("device-wrong", "#problem")
+	tab.fill("user_code", device.UserCode)
+	tab.click("form button")
+	tab.audit("login-device", "#open-app")
+	tab.approveHere("pin", secrets.Auth, "approve")
+	tab.until(`location.pathname === "` + oidc.DeviceDonePath + `"`)
+	tab.audit("device-done", "h1")
+
+	var library string
+	w.ok(w.DB.QueryRow(ctx, `SELECT service_id::text FROM service_users WHERE subject = $1`, subject).Scan(&library))
+	_ = client.Client{}
+	browserAccountPages(sandbox, tab)
+}
+
+func browserAccountPages(sandbox, tab *browserTab) {
+	tab.open("/account")
+	tab.audit("login-account", "#open-app")
+	tab.click("#open-app")
+	tab.audit("request-card", `input[name="card-pin"]`)
+	tab.fill("card-pin", wallet.PIN)
+	tab.press("approve-by-card")
+	tab.click("#back-to-service")
+	tab.audit("account", "#history")
+	tab.click("#hold")
+	tab.audit("account-hold", `form[action="/account/hold"]`)
+	tab.click("form button")
+	tab.see("#history")
+	sandbox.press("go:", "go:manage", "status")
+	sandbox.wantText("#screen-status", "On hold")
+
+	tab.open(oidc.LogoutPath)
+	tab.audit("logout", `button[value="logout"]`)
+	tab.press("logout")
+	tab.wantText("h1", "You are signed out")
+	tab.audit("logged-out", "h1")
+	tab.open("/account/signed-out")
+	tab.audit("account-signed-out", `a[href="/account"]`)
 }
