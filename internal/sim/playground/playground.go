@@ -147,7 +147,7 @@ func (p playground) fail(w http.ResponseWriter, r *http.Request, err error) {
 		status, text = http.StatusConflict, view.Words("スマートフォンは別の操作を実行中です。少し待ってください。", "The phone is busy with another action. Wait a moment.")
 	case errors.Is(err, errFull):
 		status, text = http.StatusServiceUnavailable, view.Words("このサンドボックスは満員です。後でお試しください。", "This sandbox is full. Please come back later.")
-	default:
+	case r.Context().Err() == nil: // else the browser has gone
 		p.Log.ErrorContext(r.Context(), "the sandbox's page failed", "error", err)
 	}
 	frame := view.Frame{Title: view.Words("操作を続けられません", "This cannot go on"), Home: pagePath, Status: status}

@@ -71,9 +71,11 @@ func (s *Sandbox) AddService(ctx context.Context, provider *oidc.Provider) error
 		Service:      federation.Service{ID: id.Service(s.secret.Derive("service id")), Name: service.Name},
 		Secret:       keys.Secret(s.secret.Derive("service secret")).Token(),
 		RedirectURIs: []string{s.base.URL + service.CallbackPath, s.base.URL + service.SignedPath},
+		Options:      oidc.Options{PostLogoutURIs: []string{s.base.URL + service.Path}},
 	}
 	service.AddTo(ctx, s.ServeMux, service.Settings{
 		ClientID: c.ID.String(), ClientSecret: string(c.Secret), Now: s.base.Now, API: s.local, Sealer: s.base.Keys.Sealer,
+		LogoutURL: s.base.URL + oidc.LogoutPath,
 		Provider: gooidc.ProviderConfig{
 			IssuerURL: s.base.URL, AuthURL: s.base.URL + oidc.AuthorizePath,
 			UserInfoURL: s.local + oidc.UserInfoPath, TokenURL: s.local + oidc.TokenPath, JWKSURL: s.local + oidc.KeysPath,

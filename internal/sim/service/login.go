@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
@@ -119,7 +120,10 @@ func (rp service) identify(r *http.Request) (v visitor, err error) {
 	return v, err
 }
 
+// logout forgets the visitor, and has Inro offer to end its session too.
 func (rp service) logout(w http.ResponseWriter, r *http.Request) {
 	rp.setCookie(w, visitorCookie, "", -1)
-	http.Redirect(w, r, Path, http.StatusSeeOther)
+	rp.setCookie(w, signingCookie, "", -1)
+	query := url.Values{"client_id": {rp.ClientID}, "post_logout_redirect_uri": {rp.Provider.IssuerURL + Path}}
+	http.Redirect(w, r, rp.LogoutURL+"?"+query.Encode(), http.StatusSeeOther)
 }

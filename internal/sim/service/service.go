@@ -33,6 +33,7 @@ const (
 type Settings struct {
 	ClientID, ClientSecret string
 	Provider               oidc.ProviderConfig
+	LogoutURL              string
 	API                    string       // the URL for calls other than OpenID Connect's
 	Sealer                 *keys.Sealer // for cookies, which hold all of the service's state
 	Now                    clock.Clock

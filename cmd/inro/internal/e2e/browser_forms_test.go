@@ -67,7 +67,9 @@ func TestSandboxForms(t *testing.T) {
 	// Requests take turns with the phone, so each of these costs a try.
 	var wg sync.WaitGroup
 	for range 3 {
-		wg.Go(func() { w.submitToSandbox(b, "change", "old-sign", "WRONG1", "new-sign", "XYZ789", "again-sign", "XYZ789") })
+		wg.Go(func() {
+			w.submitToSandbox(b, "change", "old-sign", "WRONG1", "new-sign", "XYZ789", "again-sign", "XYZ789")
+		})
 	}
 	wg.Wait()
 	want("Tries left: 2", "status")

@@ -4,11 +4,15 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"path"
+	"slices"
 	"strings"
 
 	"github.com/inro-pki/inro/api/client"
 	v1 "github.com/inro-pki/inro/api/v1"
+	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/federation/oidc"
+	"github.com/inro-pki/inro/internal/keys"
 	"github.com/inro-pki/inro/internal/sim/service"
 	"github.com/inro-pki/inro/internal/sim/wallet"
 )
@@ -31,7 +35,7 @@ func browserOtherPages(sandbox *browserTab) {
 	}))
 	tab.open(service.LoginPath)
 	tab.approveHere("pin", secrets.Auth, "approve")
-	subject := tab.read("#subject", "textContent")
+	tab.see("#subject")
 	tab.open(oidc.AuthorizePath + "?" + url.Values{
 		"client_id": {tv.ID}, "redirect_uri": {home}, "response_type": {"code"}, "scope": {"openid"}, "prompt": {"consent"},
 		"code_challenge": {strings.Repeat("A", 43)}, "code_challenge_method": {"S256"},
@@ -40,7 +44,8 @@ func browserOtherPages(sandbox *browserTab) {
 	tab.wantText(".service", tv.Name)
 
 	var device struct {
-		UserCode string `json:"user_code"`
+		UserCode   string `json:"user_code"`
+		DeviceCode string `json:"device_code"`
 	}
 	form := url.Values{"client_id": {tv.ID}, "client_secret": {tv.Secret}, "scope": {"openid name"}}
 	w.ok(json.Unmarshal(w.request(http.MethodPost, w.Local+oidc.DevicePath, strings.NewReader(form.Encode()), "Content-Type", browserForm).body, &device))
@@ -56,10 +61,50 @@ func browserOtherPages(sandbox *browserTab) {
 	tab.until(`location.pathname === "` + oidc.DeviceDonePath + `"`)
 	tab.audit("device-done", "h1")
 
-	var library string
-	w.ok(w.DB.QueryRow(ctx, `SELECT service_id::text FROM service_users WHERE subject = $1`, subject).Scan(&library))
-	_ = client.Client{}
+	form.Set("grant_type", string(v1.GrantDevice))
+	form.Set("device_code", device.DeviceCode)
+	w.request(http.MethodPost, w.Local+oidc.TokenPath, strings.NewReader(form.Encode()), "Content-Type", browserForm)
+
+	browserConsentPages(tab, tv)
+	browserPushedLoginPage(tab)
 	browserAccountPages(sandbox, tab)
+}
+
+func browserConsentPages(tab *browserTab, tv v1.Client) {
+	w, ctx := tab.w, tab.w.t.Context()
+	ask := v1.ConsentAsk{Items: []string{"name", "address"}, Message: "<i>転居先への配送</i>", ReturnURL: tv.RedirectURIs[0]}
+	w.ok(w.DB.QueryRow(ctx, `SELECT subject FROM service_users WHERE service_id = $1`, tv.ID).Scan(&ask.Subject))
+	must(w.operator.SetServiceTerms(ctx, tv.ID, v1.ServiceTerms{Entitlements: []v1.Entitlement{"latest_items"}, ReturnURLs: tv.RedirectURIs}))
+	asker := client.Client{URL: w.Local, ClientID: tv.ID, ClientSecret: tv.Secret}
+	tab.open(strings.TrimPrefix(must(asker.AskConsent(ctx, ask)).URL, w.URL))
+	tab.audit("login-consent", "#open-app")
+	tab.click("#open-app")
+	tab.audit("request-consent", "#screen-request")
+	tab.wantText("#screen-request", ask.Message)
+	tab.click(`input[value="name"]`)
+	tab.fill("password", secrets.Sign)
+	tab.press("sign")
+	tab.click("#back-to-service")
+	tab.see("#sign-in")
+	if items := must(asker.Consent(ctx, ask.Subject)).Items; !slices.Equal(items, []string{"address"}) {
+		w.t.Errorf("the consent covers %v, want the address alone", items)
+	}
+}
+
+// browserPushedLoginPage turns a stored login into a pushed one, since no protocol
+// sends a browser to the page of those.
+func browserPushedLoginPage(tab *browserTab) {
+	w := tab.w
+	tab.open(service.LoginPath + "?again")
+	login := path.Base(tab.read("#open-app", "pathname"))
+	var sealed []byte
+	w.ok(w.DB.QueryRow(w.t.Context(), `SELECT sealed_request FROM logins WHERE id = $1`, login).Scan(&sealed))
+	place := "logins/" + login
+	request := must(keys.OpenJSON[federation.Request](w.Keys.Sealer, place, sealed))
+	request.Push, request.Number = true, "4821"
+	w.exec(`UPDATE logins SET sealed_request = $2 WHERE id = $1`, login, must(keys.SealJSON(w.Keys.Sealer, place, request)))
+	tab.open("/login/" + login)
+	tab.audit("login-pushed", ".number")
 }
 
 func browserAccountPages(sandbox, tab *browserTab) {
@@ -74,7 +119,8 @@ func browserAccountPages(sandbox, tab *browserTab) {
 	tab.click("#hold")
 	tab.audit("account-hold", `form[action="/account/hold"]`)
 	tab.click("form button")
-	tab.see("#history")
+	tab.wantText("h1", "Your phone is on hold")
+	tab.audit("account-held", "h1")
 	sandbox.press("go:", "go:manage", "status")
 	sandbox.wantText("#screen-status", "On hold")
 

@@ -120,7 +120,7 @@ func (b *browserTab) open(path string) {
 // asks again and again, since the page may be replaced meanwhile.
 func (b *browserTab) until(expression string) {
 	b.w.t.Helper()
-	ctx, cancel := context.WithTimeout(b.ctx, 40*time.Second)
+	ctx, cancel := context.WithTimeout(b.ctx, 30*time.Second)
 	defer cancel()
 	check := chromedp.Evaluate[bool](`document.readyState === "complete" && !document.querySelector("[aria-busy=true]") && !!(` + expression + `)`)
 	b.w.eventually(expression, func() bool {

@@ -149,6 +149,9 @@ func browserBiometricLogin(sandbox *browserTab) {
 	library.click("#back-to-service")
 	library.wantText("#acr", "urn:inro:acr:pin")
 	library.wantText("#subject", subject)
+	library.click("#sign-out")
+	library.press("logout")
+	library.until(browserQuery("#sign-in") + " && !" + browserQuery("#subject"))
 }
 
 func browserSigning(sandbox *browserTab) {
