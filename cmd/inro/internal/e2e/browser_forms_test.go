@@ -25,7 +25,10 @@ func (w *world) submitToSandbox(b *service.Browser, button string, fields ...str
 	}
 	req := must(http.NewRequestWithContext(w.t.Context(), http.MethodPost, w.URL+"/sandbox/do", strings.NewReader(form.Encode())))
 	req.Header = http.Header{"Content-Type": {browserForm}, "Accept-Language": {"en"}}
-	resp := must(b.Client.Do(req))
+	resp, err := b.Client.Do(req)
+	if err != nil {
+		return 0, err.Error()
+	}
 	defer resp.Body.Close()
 	return resp.StatusCode, string(must(io.ReadAll(resp.Body)))
 }

@@ -27,6 +27,9 @@ func browserOtherPages(sandbox *browserTab) {
 	tab.audit("error", "code")
 	tab.open("/login/none")
 	tab.audit("expired", "code")
+	tab.open("/sandbox")
+	tab.read("#screen-home", `submit() ?? ""`) // with no button
+	tab.audit("sandbox-failure", `main p a[href="/sandbox"]`)
 
 	// The service's own pages do not matter, so any page of the server stands for them.
 	home := w.URL + service.Path

@@ -213,7 +213,7 @@ func (b *browserTab) audit(name, selector string) {
 			b.w.t.Errorf("%s: %s", title, violation)
 		}
 		if folder := os.Getenv("INRO_SCREENSHOTS"); folder != "" {
-			b.w.ok(os.WriteFile(filepath.Join(folder, title+".png"), browserRun(b, chromedp.FullScreenshot(100)), 0o600)) //nolint:gosec // the tester's own folder
+			b.w.ok(os.WriteFile(filepath.Join(folder, title+".png"), browserRun(b, chromedp.FullScreenshot(100)), 0o600))
 		}
 	}
 }
