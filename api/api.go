@@ -5,6 +5,7 @@ package api
 import (
 	"fmt"
 	"net/http"
+	"net/netip"
 	"runtime/debug"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -36,6 +37,7 @@ type Parts struct {
 
 	Rate     int // requests a second from one address
 	OCSPRate int
+	Proxies  []netip.Prefix // whose X-Forwarded-For is believed
 
 	// Sandbox serves the stand-ins below /sandbox. It is nil in production.
 	Sandbox http.Handler
@@ -135,6 +137,7 @@ func (p Parts) gate() func(http.Handler) http.Handler {
 		limited := edge.Limits(next)
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			r = r.WithContext(edge.WithLog(r.Context(), b.Log))
+			r.RemoteAddr = edge.Sender(r, p.Proxies)
 			defer func() {
 				if value := recover(); value != nil {
 					edge.Fail(w, r, fmt.Errorf("panic: %v\n%s", value, debug.Stack()))

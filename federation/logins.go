@@ -60,6 +60,9 @@ type Request struct {
 	MaxAge *time.Duration `json:"max_age,omitempty"`
 	// Confirm has the browser ask before a session is reused.
 	Confirm bool `json:"confirm,omitempty"`
+	// Lasting says that the service will stay signed in without the holder, for up
+	// to MaxGrantLifetime. The holder is told, so it implies Confirm.
+	Lasting bool `json:"lasting,omitempty"`
 	// Detached gives the sign-in a session of its own, which the browser neither
 	// keeps nor ends by logging out. It is for signing another device in.
 	Detached bool `json:"detached,omitempty"`
@@ -93,11 +96,12 @@ type Started struct {
 func requestPlace(login id.Login) string { return "logins/" + login.String() }
 
 // Start opens a login. If the browser has a session that suffices, and the
-// request asks for no confirmation, it is approved at once.
-func (f *Federation) Start(ctx context.Context, r Request, browser *Session) (Started, error) {
+// request needs no confirmation, it is approved at once. also, if not nil, runs
+// first in the same transaction: if it fails, nothing is started or pushed.
+func (f *Federation) Start(ctx context.Context, r Request, browser *Session, also func(db.Tx, Started) error) (Started, error) {
 	s := Started{ID: id.New[id.Login](), Browser: keys.NewToken()}
 	var approval *Approval
-	if s.Reused = !r.Confirm && f.Suffices(browser, r); s.Reused {
+	if s.Reused = !r.Confirm && !r.Lasting && f.Suffices(browser, r); s.Reused {
 		approval = browser.reuse()
 	}
 	var pushedTo id.Holder
@@ -112,6 +116,11 @@ func (f *Federation) Start(ctx context.Context, r Request, browser *Session) (St
 		return Started{}, err
 	}
 	return s, f.base.DB.InTx(ctx, func(tx db.Tx) error {
+		if also != nil {
+			if err := also(tx, s); err != nil {
+				return err
+			}
+		}
 		if r.Push {
 			if err := f.queuePush(ctx, tx, r); err != nil {
 				return err

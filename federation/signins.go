@@ -117,7 +117,7 @@ func (f *Federation) approvalStands(ctx context.Context, a Approval) (bool, erro
 
 func unlessRefusal(err error) error {
 	if fault.From(err) != nil {
-		return nil
+		return nil //nolint:nilerr // a refusal is an answer, not a failure
 	}
 	return err
 }

@@ -40,7 +40,7 @@ func (h handlers) open(ctx context.Context, in *loginInput[v1.LoginKey]) (v1.Log
 		l, err = h.federation.OpenLink(ctx, login, in.Body.Code, in.Body.Scanned)
 	}
 	return v1.Login{
-		LoginSummary: summaryOf(l), Items: l.Items.Strings(), NeedsPIN: l.NeedsPIN, TakesCard: l.TakesCard, Server: h.url, Challenge: l.Challenge,
+		LoginSummary: summaryOf(l), Items: l.Items.Strings(), Lasting: l.Lasting, NeedsPIN: l.NeedsPIN, TakesCard: l.TakesCard, Server: h.url, Challenge: l.Challenge,
 	}, err
 }
 

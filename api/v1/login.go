@@ -35,6 +35,7 @@ type LoginSummary struct {
 type Login struct {
 	LoginSummary
 	Items     []string `json:"items,omitempty" doc:"What it asks to know: name, address, birthdate, gender, age_over_18, age_over_20."`
+	Lasting   bool     `json:"lasting,omitempty" doc:"The service will stay signed in for up to 30 days. Tell the holder."`
 	NeedsPIN  bool     `json:"needs_pin,omitempty" doc:"A biometric will not do."`
 	TakesCard bool     `json:"takes_card,omitempty" doc:"The card's auth key may answer."`
 	Server    string   `json:"server"`

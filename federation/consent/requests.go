@@ -2,7 +2,6 @@ package consent
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -113,19 +112,14 @@ func (c *Consents) Ask(ctx context.Context, service id.Service, a Ask) (Request,
 		return Request{}, err
 	}
 	r := Request{ID: id.New[RequestID](), State: Waiting, Expires: c.base.Now().Add(pageLifetime), service: service, asked: asked{a, holder}}
-	if a.Push {
-		r.Expires = c.base.Now().Add(federation.LoginLifetime)
-		// First, so that a refused push leaves nothing. It cannot be opened before
-		// its number is returned.
-		started, err := c.federation.Start(ctx, r.login(), nil)
-		if err != nil {
-			return Request{}, err
-		}
-		r.Number = started.Number
-	} else {
+	if !a.Push {
 		r.URL = c.page(r.ID)
+		return r, c.base.DB.InTx(ctx, func(tx db.Tx) error { return c.store(ctx, tx, r) })
 	}
-	return r, c.store(ctx, r)
+	r.Expires = c.base.Now().Add(federation.LoginLifetime)
+	started, err := c.federation.Start(ctx, r.login(), nil, func(tx db.Tx, _ federation.Started) error { return c.store(ctx, tx, r) })
+	r.Number = started.Number
+	return r, err
 }
 
 func (c *Consents) page(request RequestID) string { return c.base.URL + PagePath + request.String() }
@@ -138,20 +132,18 @@ func (r Request) login() federation.Request {
 	}
 }
 
-func (c *Consents) store(ctx context.Context, r Request) error {
+func (c *Consents) store(ctx context.Context, tx db.Tx, r Request) error {
 	sealed, err := keys.SealJSON(c.base.Keys.Sealer, askPlace(r.ID), r.asked)
 	if err != nil {
 		return err
 	}
-	return c.base.DB.InTx(ctx, func(tx db.Tx) error {
-		_, err := tx.Exec(ctx, `INSERT INTO consent_requests (id, service_id, sealed_ask, state, expires_at) VALUES ($1, $2, $3, $4, $5)`,
-			r.ID, r.service, sealed, r.State, r.Expires)
-		if err != nil {
-			return fmt.Errorf("storing a request for consent: %w", err)
-		}
-		return c.base.Audit(ctx, tx, audit.Record{
-			Actor: audit.By("service", r.service.String()), Action: "consent.ask", Holder: r.asked.Holder, Object: r.service.String(), Detail: fmt.Sprint(r.login().Items),
-		})
+	_, err = tx.Exec(ctx, `INSERT INTO consent_requests (id, service_id, sealed_ask, state, expires_at) VALUES ($1, $2, $3, $4, $5)`,
+		r.ID, r.service, sealed, r.State, r.Expires)
+	if err != nil {
+		return fmt.Errorf("storing a request for consent: %w", err)
+	}
+	return c.base.Audit(ctx, tx, audit.Record{
+		Actor: audit.By("service", r.service.String()), Action: "consent.ask", Holder: r.asked.Holder, Object: r.service.String(), Detail: fmt.Sprint(r.login().Items),
 	})
 }
 
@@ -195,7 +187,7 @@ func (c *Consents) Begin(ctx context.Context, request RequestID) (State, federat
 	case r.State != Waiting:
 		return r.State, federation.Started{}, nil
 	default:
-		started, err := c.federation.Start(ctx, r.login(), nil)
+		started, err := c.federation.Start(ctx, r.login(), nil, nil)
 		return Waiting, started, err
 	}
 }
@@ -204,8 +196,6 @@ func (c *Consents) Begin(ctx context.Context, request RequestID) (State, federat
 func (c *Consents) answered(ctx context.Context, tx db.Tx, l federation.Login) error {
 	r, err := c.load(ctx, tx, RequestID(l.Data), " FOR UPDATE")
 	switch {
-	case errors.Is(err, ErrNoRequest): // a push that was never stored can still be dismissed
-		return nil
 	case err != nil || r.State != Waiting:
 		return err
 	}

@@ -73,7 +73,7 @@ func (p *Provider) Authorize(ctx context.Context, params url.Values, session *fe
 	if err != nil {
 		return Authorization{}, err
 	}
-	started, err := p.start(ctx, pl, session)
+	started, err := p.start(ctx, pl, session, nil)
 	return Authorization{Login: started}, err
 }
 
@@ -157,7 +157,8 @@ func (pl *plan) readPrompt(params url.Values) error {
 		case prompt == spec.PromptConsent || prompt == spec.PromptSelectAccount:
 			pl.Login.Confirm = true
 		case prompt == spec.PromptNone && len(asked) == 1:
-			pl.Request.Silent = true
+			// Offline access needs the holder's consent (OpenID Connect Core 11), which cannot be asked.
+			pl.Request.Silent, pl.Request.Scope = true, pl.Request.Scope.without(spec.ScopeOfflineAccess)
 		default:
 			return invalid("prompt is none alone, or any of login, consent and select_account")
 		}

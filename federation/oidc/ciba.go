@@ -11,6 +11,7 @@ import (
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/jobs"
@@ -54,7 +55,11 @@ func (p *Provider) AuthorizeByPush(ctx context.Context, call Call) (*Backchannel
 		return nil, err
 	}
 	expires := p.base.Now().Add(federation.LoginLifetime)
-	started, err := p.start(ctx, pl, nil)
+	started, err := p.start(ctx, pl, nil, func(tx db.Tx, started federation.Started) error {
+		_, err := tx.Exec(ctx, `INSERT INTO oidc_polls (hash, service_id, grant_type, login_id, seconds, expires_at) VALUES ($1, $2, $3, $4, $5, $6)`,
+			code.Hash(), client.ID, GrantCIBA, started.ID, pollSeconds, expires)
+		return err
+	})
 	switch refusal := fault.From(err); {
 	case errors.Is(err, federation.ErrTooManyPushes):
 		return nil, spec.ErrSlowDown().WithDescription("%s", refusal.Title)
@@ -62,11 +67,6 @@ func (p *Provider) AuthorizeByPush(ctx context.Context, call Call) (*Backchannel
 		return nil, spec.ErrAccessDenied().WithDescription("the holder has no phone that can answer")
 	case err != nil:
 		return nil, err
-	}
-	_, err = p.base.DB.Exec(ctx, `INSERT INTO oidc_polls (hash, service_id, grant_type, login_id, seconds, expires_at) VALUES ($1, $2, $3, $4, $5, $6)`,
-		code.Hash(), client.ID, GrantCIBA, started.ID, pollSeconds, expires)
-	if err != nil {
-		return nil, fmt.Errorf("storing a backchannel request: %w", err)
 	}
 	return &BackchannelRequest{code, seconds(federation.LoginLifetime), pollSeconds, started.Number}, nil
 }

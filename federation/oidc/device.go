@@ -149,7 +149,7 @@ func (p *Provider) EnterUserCode(ctx context.Context, typed string, from netip.A
 	if err != nil {
 		return federation.Started{}, err
 	}
-	return p.start(ctx, pl, session)
+	return p.start(ctx, pl, session, nil)
 }
 
 // refuseDevice does nothing if another login has answered for the device.

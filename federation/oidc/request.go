@@ -55,12 +55,13 @@ func newPlan(client *Registration, grant GrantType, params url.Values) (plan, er
 	}}, nil
 }
 
-func (p *Provider) start(ctx context.Context, pl plan, session *federation.Session) (federation.Started, error) {
+func (p *Provider) start(ctx context.Context, pl plan, session *federation.Session, also func(db.Tx, federation.Started) error) (federation.Started, error) {
 	var err error
+	pl.Login.Lasting = pl.Request.Scope.has(spec.ScopeOfflineAccess)
 	if pl.Login.Data, err = json.Marshal(pl.Request); err != nil {
 		return federation.Started{}, err
 	}
-	return p.federation.Start(ctx, pl.Login, session)
+	return p.federation.Start(ctx, pl.Login, session, also)
 }
 
 func requestOf(login federation.Login) (request, error) {

@@ -24,7 +24,7 @@ func (d *Desk) Start(ctx context.Context, signing ID) (federation.Started, error
 	if err := d.checkSigner(ctx, s.Holder); err != nil {
 		return federation.Started{}, err
 	}
-	return d.parts.Federation.Start(ctx, s.login(document.Title), nil)
+	return d.parts.Federation.Start(ctx, s.login(document.Title), nil, nil)
 }
 
 func (d *Desk) checkReturnURL(ctx context.Context, s Signing) error {

@@ -123,8 +123,10 @@ func (d *Desk) create(ctx context.Context, s Signing, r Request) (_ Signing, err
 	}
 	if r.Push {
 		s.Expires = d.base.Now().Add(federation.LoginLifetime)
-		err = d.parts.Federation.PushWith(ctx, s.login(r.Title), func(tx db.Tx, number string) error {
-			s.Number = number
+		login := s.login(r.Title)
+		login.Push = true
+		_, err = d.parts.Federation.Start(ctx, login, nil, func(tx db.Tx, started federation.Started) error {
+			s.Number = started.Number
 			return d.store(ctx, tx, s, r)
 		})
 		return s, err

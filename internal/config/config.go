@@ -22,15 +22,16 @@ import (
 
 // Settings are all that the file can set.
 type Settings struct {
-	PublicURL string    `toml:"public_url"`
-	CA        CA        `toml:"ca"`
-	Card      Card      `toml:"card"`
-	Element   Element   `toml:"element"`
-	Push      Push      `toml:"push"`
-	Lifecycle Lifecycle `toml:"lifecycle"`
-	Limits    Limits    `toml:"limits"`
-	Outbound  Outbound  `toml:"outbound"`
-	FIDO      FIDO      `toml:"fido"`
+	TrustedProxies []netip.Prefix `toml:"trusted_proxies"`
+	PublicURL      string         `toml:"public_url"`
+	CA             CA             `toml:"ca"`
+	Card           Card           `toml:"card"`
+	Element        Element        `toml:"element"`
+	Push           Push           `toml:"push"`
+	Lifecycle      Lifecycle      `toml:"lifecycle"`
+	Limits         Limits         `toml:"limits"`
+	Outbound       Outbound       `toml:"outbound"`
+	FIDO           FIDO           `toml:"fido"`
 }
 
 // CA shapes our certificates.

@@ -3,6 +3,8 @@ package edge
 import (
 	"net/http"
 	"net/netip"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -50,4 +52,26 @@ func (l *RateLimit) Allow(r *http.Request) error {
 		return ErrTooMany.Withf("the limit is %d a second", l.perSecond)
 	}
 	return nil
+}
+
+// Sender is the address that a request came from, in the form of RemoteAddr. It
+// reads X-Forwarded-For from the right, for as long as a trusted proxy wrote it.
+func Sender(r *http.Request, proxies []netip.Prefix) string {
+	peer, err := netip.ParseAddrPort(r.RemoteAddr)
+	if err != nil || len(proxies) == 0 {
+		return r.RemoteAddr
+	}
+	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")) {
+		if !slices.ContainsFunc(proxies, func(p netip.Prefix) bool { return p.Contains(peer.Addr().Unmap()) }) {
+			break
+		}
+		if address, err := netip.ParseAddr(strings.TrimSpace(hop)); err == nil {
+			peer = netip.AddrPortFrom(address, 0)
+		} else if withPort, err := netip.ParseAddrPort(strings.TrimSpace(hop)); err == nil {
+			peer = withPort
+		} else {
+			break
+		}
+	}
+	return peer.String()
 }

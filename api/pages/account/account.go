@@ -107,7 +107,7 @@ func (p Pages) signedIn(handle func(http.ResponseWriter, *http.Request, visitor)
 		default:
 			var login federation.Started
 			request := federation.Request{Service: self.ID, Protocol: protocol, Task: federation.TaskLogin, TakesCard: true, MaxAge: new(time.Duration)}
-			if login, err = p.Federation.Start(r.Context(), request, nil); err == nil {
+			if login, err = p.Federation.Start(r.Context(), request, nil, nil); err == nil {
 				p.browser.ToLogin(w, r, login)
 			}
 		}

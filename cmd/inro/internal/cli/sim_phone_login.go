@@ -66,6 +66,9 @@ func (c *phoneApprove) Run(call *caller) error {
 		r.Withhold(c.Withhold...)
 		shown := screen{LoginSummary: r.LoginSummary, Released: r.Release}
 		lines := slices.Concat([]string{r.ServiceName + " " + asks[r.Task]}, strings.FieldsFunc(r.Message, isNewline), itemLines(r))
+		if r.Lasting {
+			lines = append(lines, "It will stay signed in for up to 30 days.")
+		}
 		if r.Task == v1.TaskSign {
 			document, err := app.OpenDocument(call.ctx, r)
 			if err != nil {

@@ -27,7 +27,8 @@ func (w *world) submit(b *service.Browser, path string, form url.Values, site ..
 	req := must(http.NewRequestWithContext(w.t.Context(), http.MethodPost, w.URL+path, strings.NewReader(form.Encode())))
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	req.Header.Set("Sec-Fetch-Site", append(site, "same-origin")[0])
-	resp := must(b.Client.Do(req))
+	resp, err := b.Client.Do(req)
+	w.ok(err)
 	defer resp.Body.Close()
 	return answer{resp, must(io.ReadAll(resp.Body))}
 }
@@ -170,6 +171,13 @@ func TestSingleSignOn(t *testing.T) {
 	asked := second.startIn(b, "&prompt=consent")
 	w.contains(asked.HTML, `value="continue"`)
 	w.contains(w.submit(b, asked.path(), url.Values{"answer": {"continue"}}).Header.Get("Location"), "code=")
+	second.oauth.Scopes = []string{"openid", "offline_access"}
+	w.contains(second.startIn(b, "").HTML, `value="continue"`, "最長30日間")
+	quiet := must(url.Parse(second.startIn(b, "&prompt=none").Location)).Query().Get("code")
+	if must(second.exchange(quiet)).RefreshToken != "" {
+		t.Error("a service got offline access without the holder being told")
+	}
+	second.oauth.Scopes = []string{"openid"}
 	alone := second.start()
 	w.contains(string(w.submit(alone.browser, alone.path(), url.Values{"answer": {"continue"}}).body), `id="open-app"`)
 

@@ -99,7 +99,7 @@ func wire(ctx context.Context, b base.Base, s config.Settings, o outside, tokens
 	parts := api.Parts{
 		Operator:   operator.Handlers{Base: b, Tokens: tokens, Lifecycle: lifecycle, Register: register, Cards: cards},
 		Features:   features,
-		Federation: logins, OIDC: provider, Rate: s.Limits.Requests, OCSPRate: s.Limits.OCSP,
+		Federation: logins, OIDC: provider, Rate: s.Limits.Requests, OCSPRate: s.Limits.OCSP, Proxies: s.TrustedProxies,
 	}
 	if standIns != nil {
 		if err := standIns.AddService(ctx, provider); err != nil {
