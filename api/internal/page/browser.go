@@ -63,6 +63,7 @@ func LoginPath(login id.Login) string { return "/login/" + login.String() }
 
 // ToLogin sends the browser to the page of a login that it has just started.
 func (b Browser) ToLogin(w http.ResponseWriter, r *http.Request, s federation.Started) {
+	languageOf(w, r, "") // keeps a choice that this request made
 	b.set(w, loginCookie, LoginPath(s.ID), s.Browser, int(2*federation.LoginLifetime.Seconds()))
 	http.Redirect(w, r, LoginPath(s.ID), http.StatusSeeOther)
 }

@@ -108,7 +108,7 @@ func TestOIDCLogout(t *testing.T) {
 
 	b := newBrowser()
 	hint := c.logIn(b, app).get("id_token")
-	reused := other.exchange(other.authorize(b).oidcSentBack()).good()
+	reused := other.exchange(other.authorize(b).oidcSubmit("answer", "continue").oidcSentBack()).good()
 	logout(b, "id_token_hint", hint, "post_logout_redirect_uri", callback).oidcStops("redirect_uri_unregistered")
 	logout(b, "id_token_hint", hint, "client_id", other.ID).oidcStops("logout_request_invalid")
 	asked := logout(b, "id_token_hint", "junk", "client_id", c.ID, "post_logout_redirect_uri", bye)
