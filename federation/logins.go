@@ -52,7 +52,7 @@ type Request struct {
 	TakesCard bool      `json:"takes_card,omitempty"` // the card's auth key may answer, through any phone
 
 	// Push sends the request to Holder's phone, which must be given a number.
-	// That is Number, if set, or else a random one. There is no link.
+	// That is Number, if set, or else a random one. There is no link or page.
 	Push   bool   `json:"push,omitempty"`
 	Number string `json:"number,omitempty"`
 
@@ -168,7 +168,7 @@ func (f *Federation) load(ctx context.Context, q db.Querier, login id.Login, loc
 // InBrowser returns a login to the browser that started it.
 func (f *Federation) InBrowser(ctx context.Context, login id.Login, browser keys.Token) (Login, error) {
 	l, err := f.Login(ctx, login)
-	if err == nil && !browser.Matches(l.browserHash) {
+	if err == nil && (l.Push || !browser.Matches(l.browserHash)) {
 		return Login{}, ErrOtherBrowser
 	}
 	return l, err

@@ -63,12 +63,10 @@ func (p pages) login(w http.ResponseWriter, r *http.Request) {
 		page.Render(w, r, templates, "consent.html", frame, shown)
 		return
 	}
-	if !login.Push {
-		shown.Link = p.Federation.Link(login.ID)
-		if shown.QR, err = newQRCode(p.Federation.QRLink(login.ID)); err != nil {
-			page.Fail(w, r, err)
-			return
-		}
+	shown.Link = p.Federation.Link(login.ID)
+	if shown.QR, err = newQRCode(p.Federation.QRLink(login.ID)); err != nil {
+		page.Fail(w, r, err)
+		return
 	}
 	page.Render(w, r, templates, "login.html", frame, shown)
 }
@@ -109,7 +107,7 @@ func (p pages) status(w http.ResponseWriter, r *http.Request) {
 		QR      qrCode `json:"qr,omitzero"`
 	}
 	login, err := p.ownLogin(r)
-	if status.Waiting = login.Waiting(); err == nil && status.Waiting && !login.Push {
+	if status.Waiting = login.Waiting(); err == nil && status.Waiting {
 		status.QR, err = newQRCode(p.Federation.QRLink(login.ID))
 	}
 	if err != nil {

@@ -153,10 +153,7 @@ func (p Pages) hold(w http.ResponseWriter, r *http.Request, v visitor) error {
 	if _, err := p.Lifecycle.HoldHolder(r.Context(), v.actor(), v.id); err != nil {
 		return err
 	}
-	page.Message(w, r, page.Frame{Title: page.Text{Japanese: "一時保留にしました", English: "Your phone is on hold"}}, page.Text{
-		Japanese: "スマートフォンの電子証明書は使えなくなりました。見つかったら、アプリでマイナンバーカードをかざして解除してください。",
-		English:  "Its certificates can no longer be used. If you find it, lift the hold in the app with your My Number Card.",
-	})
+	page.Render(w, r, templates, "held.html", page.Frame{Title: page.Text{Japanese: "一時保留にしました", English: "Your phone is on hold"}}, struct{}{})
 	return nil
 }
 

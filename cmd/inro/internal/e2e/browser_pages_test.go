@@ -4,15 +4,12 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
-	"path"
 	"slices"
 	"strings"
 
 	"github.com/inro-pki/inro/api/client"
 	v1 "github.com/inro-pki/inro/api/v1"
-	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/federation/oidc"
-	"github.com/inro-pki/inro/internal/keys"
 	"github.com/inro-pki/inro/internal/sim/service"
 	"github.com/inro-pki/inro/internal/sim/wallet"
 )
@@ -69,7 +66,6 @@ func browserOtherPages(sandbox *browserTab) {
 	w.request(http.MethodPost, w.Local+oidc.TokenPath, strings.NewReader(form.Encode()), "Content-Type", browserForm)
 
 	browserConsentPages(tab, tv)
-	browserPushedLoginPage(tab)
 	browserAccountPages(sandbox, tab)
 }
 
@@ -92,22 +88,6 @@ func browserConsentPages(tab *browserTab, tv v1.Client) {
 	if items := must(asker.Consent(ctx, ask.Subject)).Items; !slices.Equal(items, []string{"address"}) {
 		w.t.Errorf("the consent covers %v, want the address alone", items)
 	}
-}
-
-// browserPushedLoginPage turns a stored login into a pushed one, since no protocol
-// sends a browser to the page of those.
-func browserPushedLoginPage(tab *browserTab) {
-	w := tab.w
-	tab.open(service.LoginPath + "?again")
-	login := path.Base(tab.read("#open-app", "pathname"))
-	var sealed []byte
-	w.ok(w.DB.QueryRow(w.t.Context(), `SELECT sealed_request FROM logins WHERE id = $1`, login).Scan(&sealed))
-	place := "logins/" + login
-	request := must(keys.OpenJSON[federation.Request](w.Keys.Sealer, place, sealed))
-	request.Push, request.Number = true, "4821"
-	w.exec(`UPDATE logins SET sealed_request = $2 WHERE id = $1`, login, must(keys.SealJSON(w.Keys.Sealer, place, request)))
-	tab.open("/login/" + login)
-	tab.audit("login-pushed", ".number")
 }
 
 func browserAccountPages(sandbox, tab *browserTab) {
