@@ -20,8 +20,9 @@ import (
 
 // Faults of answering a login.
 var (
-	ErrOtherHolder = fault.New(fault.Forbidden, "login_other_holder", "this request is for another holder")
-	ErrMethod      = fault.New(fault.Forbidden, "login_method_refused", "this request cannot be answered that way")
+	ErrOtherHolder  = fault.New(fault.Forbidden, "login_other_holder", "this request is for another holder")
+	ErrItemsChanged = fault.New(fault.Conflict, "login_items_changed", "the values shown are not from the present sign certificate; open the login again")
+	ErrMethod       = fault.New(fault.Forbidden, "login_method_refused", "this request cannot be answered that way")
 )
 
 // A Method is how the holder unlocked the key that answered.
@@ -64,6 +65,7 @@ func (a Approval) actor() audit.Actor {
 type Choice struct {
 	Method   Method
 	Released []string // those of the login's items that are not withheld
+	SignKey  id.Key   // whose certificate the phone showed their values from
 }
 
 // Statement is what is signed to approve a TaskLogin. It fails if the login does
@@ -107,7 +109,9 @@ func (f *Federation) Approve(ctx context.Context, login id.Login, c Choice, sign
 		if err != nil {
 			return "", err
 		}
-		a.SignKey = sign.Key
+		if a.SignKey = sign.Key; sign.Key != c.SignKey {
+			return "", ErrItemsChanged
+		}
 	}
 	return cert.Element, f.approve(ctx, login, a, nil)
 }
@@ -170,7 +174,11 @@ func (f *Federation) Refuse(ctx context.Context, l Login) error {
 // answer stores an approval or, if that is nil, a refusal.
 func (f *Federation) answer(ctx context.Context, tx db.Tx, l Login, a *Approval, by audit.Actor) error {
 	l.Approval, l.Refused = a, a == nil
-	if _, err := tx.Exec(ctx, `UPDATE logins SET approval = $2, refused = $3 WHERE id = $1`, l.ID, l.Approval, l.Refused); err != nil {
+	var signsIn id.Holder
+	if a != nil && l.Task == TaskLogin {
+		signsIn = a.Holder
+	}
+	if _, err := tx.Exec(ctx, `UPDATE logins SET approval = $2, refused = $3, signs_in = $4 WHERE id = $1`, l.ID, l.Approval, l.Refused, signsIn); err != nil {
 		return fmt.Errorf("answering a login: %w", err)
 	}
 	record := audit.Record{Actor: by, Action: "login.refuse", Holder: l.Holder, Object: l.Service.String(), Detail: string(l.Task)}

@@ -87,9 +87,11 @@ func (f *Federation) certificateChanged(ctx context.Context, c jpki.CertificateC
 }
 
 func (f *Federation) forget(ctx context.Context) error {
-	now := f.base.Now()
-	_, err := f.base.DB.Exec(ctx, `
-		WITH logins AS (DELETE FROM logins WHERE expires_at < $1), sessions AS (DELETE FROM login_sessions WHERE expires_at < $2)
-		DELETE FROM sign_ins WHERE at < $3`, now.Add(-keepLogins), now.Add(-keepSessions), now.Add(-keepSignIns))
-	return err
+	before := func(table, column string, age time.Duration) error {
+		return jobs.Drain(func() (int, error) {
+			tag, err := f.base.DB.Exec(ctx, `DELETE FROM `+table+` WHERE id IN (SELECT id FROM `+table+` WHERE `+column+` < $1 LIMIT 10000)`, f.base.Now().Add(-age))
+			return int(tag.RowsAffected()), err
+		})
+	}
+	return errors.Join(before("logins", "expires_at", keepLogins), before("login_sessions", "expires_at", keepSessions), before("sign_ins", "at", keepSignIns))
 }

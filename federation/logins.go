@@ -101,8 +101,9 @@ func requestPlace(login id.Login) string { return "logins/" + login.String() }
 func (f *Federation) Start(ctx context.Context, r Request, browser *Session, also func(db.Tx, Started) error) (Started, error) {
 	s := Started{ID: id.New[id.Login](), Browser: keys.NewToken()}
 	var approval *Approval
+	var signsIn id.Holder
 	if s.Reused = !r.Confirm && !r.Lasting && f.Suffices(browser, r); s.Reused {
-		approval = browser.reuse()
+		approval, signsIn = browser.reuse(), browser.Approval.Holder
 	}
 	var pushedTo id.Holder
 	if r.Push {
@@ -127,9 +128,9 @@ func (f *Federation) Start(ctx context.Context, r Request, browser *Session, als
 			}
 		}
 		_, err := tx.Exec(ctx, `
-			INSERT INTO logins (id, service_id, browser_hash, challenge, sealed_request, expires_at, pushed_to, approval)
-			VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
-			s.ID, r.Service, s.Browser.Hash(), rand.Text(), sealed, f.base.Now().Add(LoginLifetime), pushedTo, approval)
+			INSERT INTO logins (id, service_id, browser_hash, challenge, sealed_request, expires_at, pushed_to, approval, signs_in)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
+			s.ID, r.Service, s.Browser.Hash(), rand.Text(), sealed, f.base.Now().Add(LoginLifetime), pushedTo, approval, signsIn)
 		if err != nil {
 			return fmt.Errorf("storing a login: %w", err)
 		}

@@ -51,7 +51,7 @@ func (r Request) key() kind.Kind {
 }
 
 type loginPushed struct {
-	jobs.Outbound
+	jobs.Push
 	Holder id.Holder `json:"holder"`
 }
 

@@ -5,6 +5,8 @@ import (
 	"crypto/subtle"
 	"encoding/hex"
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -35,21 +37,23 @@ func (s *Session) reuse() *Approval {
 	return &a
 }
 
-// Cookie is what a browser keeps of a session.
-func (f *Federation) Cookie(session id.LoginSession) keys.Token {
-	return keys.Token(session.String() + "." + hex.EncodeToString(f.secret.Derive("session", session.String())))
+// Cookie is what a browser keeps of a session. It changes with each approval, so
+// an old copy gains nothing from a later, stronger one.
+func (f *Federation) Cookie(session id.LoginSession, a Approval) keys.Token {
+	mac := f.secret.Derive("session", session.String(), strconv.FormatInt(a.At.UnixMicro(), 10))
+	return keys.Token(session.String() + "." + hex.EncodeToString(mac))
 }
 
-// Session returns the session that a cookie stands for, or nil if it has ended,
-// expired, or never was.
+// Session returns the session that a cookie stands for, or nil if it has ended or
+// never was. It may be too old for single sign-on, which Suffices tells.
 func (f *Federation) Session(ctx context.Context, cookie keys.Token) (*Session, error) {
 	var s Session
 	name, _, _ := strings.Cut(string(cookie), ".")
-	if genuine := s.ID.UnmarshalText([]byte(name)) == nil && subtle.ConstantTimeCompare([]byte(cookie), []byte(f.Cookie(s.ID))) == 1; !genuine {
+	if named := s.ID.UnmarshalText([]byte(name)) == nil; !named {
 		return nil, nil
 	}
-	err := f.base.DB.QueryRow(ctx, `SELECT approval FROM login_sessions WHERE id = $1 AND ended_at IS NULL AND expires_at > $2`, s.ID, f.base.Now()).Scan(&s.Approval)
-	if db.NoRows(err) {
+	err := f.base.DB.QueryRow(ctx, `SELECT approval FROM login_sessions WHERE id = $1 AND ended_at IS NULL`, s.ID).Scan(&s.Approval)
+	if db.NoRows(err) || err == nil && subtle.ConstantTimeCompare([]byte(cookie), []byte(f.Cookie(s.ID, s.Approval))) != 1 {
 		return nil, nil
 	}
 	if err != nil {
@@ -68,7 +72,7 @@ func (f *Federation) Suffices(s *Session, r Request) bool {
 		return false
 	}
 	a := s.Approval
-	return (r.Holder.IsZero() || r.Holder == a.Holder) &&
+	return f.base.Now().Sub(a.At) < SessionLifetime && (r.Holder.IsZero() || r.Holder == a.Holder) &&
 		(r.MaxAge == nil || *r.MaxAge > 0 && f.base.Now().Sub(a.At) <= *r.MaxAge) &&
 		(a.Method == ByPIN || a.Method == ByBiometric && !r.NeedsPIN || a.Method == ByCard && r.TakesCard)
 }
@@ -76,6 +80,12 @@ func (f *Federation) Suffices(s *Session, r Request) bool {
 // SID is a session's identifier at one service. No two services can match theirs.
 func (f *Federation) SID(session id.LoginSession, service id.Service) string {
 	return hex.EncodeToString(f.pseudonyms.Derive("session", session.String(), service.String())[:16])
+}
+
+// SessionsBySID finds a holder's open session that a service knows by an identifier.
+func (f *Federation) SessionsBySID(ctx context.Context, holder id.Holder, service id.Service, sid string) ([]id.LoginSession, error) {
+	open, err := db.List(ctx, f.base.DB, pgx.RowTo[id.LoginSession], `SELECT id FROM login_sessions WHERE holder_id = $1 AND ended_at IS NULL`, holder)
+	return slices.DeleteFunc(open, func(s id.LoginSession) bool { return f.SID(s, service) != sid }), err
 }
 
 // Ended tells a protocol that a service's session is over.
@@ -90,9 +100,25 @@ func (f *Federation) Logout(ctx context.Context, session id.LoginSession) error 
 	return f.base.DB.InTx(ctx, func(tx db.Tx) error { return f.endSessions(ctx, tx, `id = $2`, session) })
 }
 
-// LogoutEverywhere ends all of a holder's sessions.
+// LogoutEverywhere ends all of a holder's sessions, and the approvals that could start one.
 func (f *Federation) LogoutEverywhere(ctx context.Context, holder id.Holder) error {
-	return f.base.DB.InTx(ctx, func(tx db.Tx) error { return f.endSessions(ctx, tx, `holder_id = $2`, holder) })
+	return f.base.DB.InTx(ctx, func(tx db.Tx) error {
+		if err := f.Retract(ctx, tx, holder, id.Service{}); err != nil {
+			return err
+		}
+		return f.endSessions(ctx, tx, `holder_id = $2`, holder)
+	})
+}
+
+// Retract turns a holder's recent approvals into refusals, so that none can still
+// be collected. A zero service means all of them.
+func (f *Federation) Retract(ctx context.Context, tx db.Tx, holder id.Holder, service id.Service) error {
+	_, err := tx.Exec(ctx, `
+		UPDATE logins SET approval = NULL, signs_in = NULL, refused = true WHERE signs_in = $1 AND service_id = coalesce($2, service_id)`, holder, service)
+	if err != nil {
+		return fmt.Errorf("retracting approvals: %w", err)
+	}
+	return nil
 }
 
 // endSessions ends those that meet a constant condition, whose arguments start at $2.

@@ -22,7 +22,7 @@ type SignIn struct {
 	Session id.LoginSession `json:"session"`
 }
 
-var errSessionEnded = errors.New("the session has ended")
+var errVoid = errors.New("the approval was retracted, or its session has ended")
 
 // Complete signs in the holder who approved a TaskLogin. It returns nil if the
 // login is not approved, or the approval no longer stands. browser is the
@@ -32,8 +32,14 @@ func (f *Federation) Complete(ctx context.Context, l Login, browser *Session) (*
 		return nil, nil
 	}
 	in := &SignIn{Approval: *l.Approval, Service: l.Service}
+	if stands, err := f.approvalStands(ctx, in.Approval); err != nil || !stands {
+		return nil, err
+	}
 	err := f.base.DB.InTx(ctx, func(tx db.Tx) error {
 		l, err := f.lock(ctx, tx, l.ID)
+		if err == nil && l.Approval == nil {
+			return errVoid
+		}
 		if in.Session = l.session; err != nil || !in.Session.IsZero() {
 			return err
 		}
@@ -50,13 +56,13 @@ func (f *Federation) Complete(ctx context.Context, l Login, browser *Session) (*
 			l.ID, in.Session, l.Service, in.Holder, f.base.Now(), in.Method, !in.From.IsZero(), in.Released.Strings())
 		return err
 	})
-	if errors.Is(err, errSessionEnded) {
+	if errors.Is(err, errVoid) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, fmt.Errorf("completing a login: %w", err)
 	}
-	// Asked after the commit: a later change of the certificate finds the session.
+	// Asked again after the commit: a later change of the certificate finds the session.
 	if stands, err := f.Stands(ctx, *in); err != nil || !stands {
 		return nil, err
 	}
@@ -71,7 +77,7 @@ func (f *Federation) join(ctx context.Context, tx db.Tx, l Login, browser *Sessi
 	if !a.From.IsZero() {
 		tag, err := tx.Exec(ctx, `SELECT FROM login_sessions WHERE id = $1 AND ended_at IS NULL FOR SHARE`, a.From)
 		if err == nil && tag.RowsAffected() == 0 {
-			err = errSessionEnded
+			err = errVoid
 		}
 		if err != nil || !l.Detached {
 			return a.From, err
@@ -109,7 +115,7 @@ func (f *Federation) Stands(ctx context.Context, in SignIn) (bool, error) {
 
 func (f *Federation) approvalStands(ctx context.Context, a Approval) (bool, error) {
 	if a.Method == ByCard {
-		return f.lifecycle.CardStands(ctx, a.Card)
+		return f.lifecycle.CardStands(ctx, a.Card, a.At)
 	}
 	c, err := f.lifecycle.Usable(ctx, a.Key)
 	return err == nil && c.Version == a.Version, unlessRefusal(err)

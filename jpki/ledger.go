@@ -114,7 +114,7 @@ type CertificateChanged struct {
 func (CertificateChanged) Kind() string { return "certificate_changed" }
 
 // erasureDue is the job that an ended certificate queues.
-type erasureDue struct{ jobs.Outbound }
+type erasureDue struct{ jobs.Push }
 
 func (erasureDue) Kind() string { return "erasure_due" }
 

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"crypto/x509"
 	"errors"
+	"time"
 
 	"github.com/inro-pki/inro/ca"
 	"github.com/inro-pki/inro/internal/audit"
@@ -116,10 +117,10 @@ func (l *Lifecycle) AuthenticateCard(ctx context.Context, signed []byte, want st
 	return holder, certs[0].Serial, l.checkCardStatus(ctx, certs)
 }
 
-// CardStands reports whether nothing is known against a card's auth certificate.
-func (l *Lifecycle) CardStands(ctx context.Context, auth serial.Number) (bool, error) {
-	status, err := l.parts.Cards.Known(ctx, l.base.DB, revocation.Card{Kind: kind.Auth, Serial: auth})
-	return status.Status == ca.Good, err
+// CardStands reports whether nothing has been known against a card's auth
+// certificate since a time.
+func (l *Lifecycle) CardStands(ctx context.Context, auth serial.Number, since time.Time) (bool, error) {
+	return l.parts.Cards.GoodSince(ctx, revocation.Card{Kind: kind.Auth, Serial: auth}, since)
 }
 
 // usableByCertificate is Usable for a certificate that one of our issuers signed.

@@ -35,11 +35,13 @@ CREATE TABLE logins (
     pushed_to      uuid, -- a holder
     wrong_numbers  integer NOT NULL DEFAULT 0,
     approval       jsonb,
+    signs_in       uuid, -- the holder, once a sign-in is approved
     refused        boolean NOT NULL DEFAULT false,
     session_id     uuid, -- set once the login is complete
     CHECK (approval IS NULL OR NOT refused)
 );
 CREATE INDEX logins_by_expiry ON logins (expires_at);
+CREATE INDEX logins_by_approver ON logins (signs_in) WHERE signs_in IS NOT NULL;
 CREATE INDEX logins_by_holder ON logins (pushed_to, expires_at) WHERE pushed_to IS NOT NULL;
 
 -- The holders whom a service has signed in, and may name by their pseudonym.
@@ -60,4 +62,4 @@ CREATE TABLE sign_ins (
     items      text[] NOT NULL
 );
 CREATE INDEX sign_ins_by_holder ON sign_ins (holder_id, id);
-CREATE INDEX sign_ins_by_time ON sign_ins USING brin (at);
+CREATE INDEX sign_ins_by_time ON sign_ins (at);

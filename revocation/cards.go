@@ -91,6 +91,14 @@ func (c *Cards) Known(ctx context.Context, q db.Querier, card Card) (CardStatus,
 	return status, nil
 }
 
+// GoodSince reports whether no hold or revocation is known to have been in force since a time.
+func (c *Cards) GoodSince(ctx context.Context, card Card, since time.Time) (bool, error) {
+	var good bool
+	err := c.base.DB.QueryRow(ctx, `SELECT NOT EXISTS (SELECT FROM card_statuses WHERE kind = $1 AND serial = $2 AND (status <> 'good' OR as_of > $3))`,
+		card.Kind, card.Serial, since).Scan(&good)
+	return good, err
+}
+
 // Check returns a verified card certificate's status. It is Good only on the
 // word of the OCSP responder or, if that cannot be had, of a current CRL that
 // covers the certificate.

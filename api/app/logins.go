@@ -60,11 +60,11 @@ func (h handlers) pushed(ctx context.Context, in *pushedInput) (v1.Pushed, error
 }
 
 func (h handlers) approve(ctx context.Context, in *loginInput[v1.Approval]) (v1.Contact, error) {
-	login, _, err := ids(in.ID, "")
+	login, signKey, err := ids(in.ID, in.Body.SignKeyID)
 	if err != nil {
 		return v1.Contact{}, err
 	}
-	choice := federation.Choice{Method: federation.Method(cmp.Or(in.Body.Method, v1.ByPIN)), Released: in.Body.Released}
+	choice := federation.Choice{Method: federation.Method(cmp.Or(in.Body.Method, v1.ByPIN)), Released: in.Body.Released, SignKey: signKey}
 	element, err := h.federation.Approve(ctx, login, choice, in.Body.Signature)
 	if err != nil {
 		return v1.Contact{}, err

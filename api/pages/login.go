@@ -77,8 +77,8 @@ func (p pages) finish(w http.ResponseWriter, r *http.Request, login federation.L
 		page.Fail(w, r, err)
 		return
 	}
-	if in != nil && !login.Detached {
-		p.KeepSession(w, in.Session)
+	if in != nil && !login.Detached && in.From.IsZero() { // a browser whose session was reused has its cookie
+		p.KeepSession(w, *in)
 	}
 	http.Redirect(w, r, next, http.StatusSeeOther) //nolint:gosec // the protocol's own, or one that the service registered
 }

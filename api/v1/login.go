@@ -67,6 +67,7 @@ type Approval struct {
 	Signature []byte   `json:"signature" doc:"CMS SignedData over the statement, by the auth key."`
 	Method    Method   `json:"method,omitempty" enum:"pin,biometric,card" doc:"pin if left out."`
 	Released  []string `json:"released,omitempty" maxItems:"64" doc:"The login's items that the holder did not withhold."`
+	SignKeyID string   `json:"sign_key_id,omitempty" doc:"With released: the sign key whose certificate the values were shown from."`
 }
 
 // A Refusal ends a login. It has the challenge or, for a pushed one, a key's id.

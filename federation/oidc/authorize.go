@@ -147,6 +147,7 @@ func (pl *plan) readPrompt(params url.Values) error {
 		if err != nil {
 			return invalid("max_age must be a whole number of seconds")
 		}
+		pl.Request.MaxAge = true
 		pl.Login.MaxAge = new(time.Duration(min(age, uint64(seconds(federation.MaxGrantLifetime)))) * time.Second)
 	}
 	asked := strings.Fields(params.Get("prompt"))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"time"
 
 	"github.com/go-jose/go-jose/v4"
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
@@ -32,7 +33,7 @@ func assurance(method federation.Method) (acr string, amr []string) {
 func (p *Provider) idToken(ctx context.Context, client *Registration, g *grant, t tokenSet) (string, error) {
 	claims := &spec.IDTokenClaims{SessionID: p.federation.SID(g.Session, g.Service), TokenClaims: spec.TokenClaims{
 		Issuer: p.base.URL, Subject: p.federation.Pseudonym(g.Holder, g.Service), Audience: spec.Audience{g.Service.String()},
-		IssuedAt: spec.FromTime(t.issued), Expiration: spec.FromTime(t.issued.Add(tokenLifetime)), AuthTime: spec.FromTime(g.At),
+		IssuedAt: spec.FromTime(t.issued), Expiration: spec.FromTime(t.issued.Add(tokenLifetime)), AuthTime: g.authTime(),
 	}}
 	claims.AuthenticationContextClassReference, claims.AuthenticationMethodsReferences = assurance(g.Method)
 	if !g.redeemed { // OpenID Connect Core 12.2
@@ -79,4 +80,13 @@ func (p *Provider) readHint(ctx context.Context, text string) (*hint, error) {
 		return nil, nil
 	}
 	return &h, err
+}
+
+// authTime is when the phone approved. Services that share an approval could match
+// their users by it, so a reused one is told to the hour, unless max_age needs more.
+func (g *grant) authTime() spec.Time {
+	if g.From.IsZero() || g.request.MaxAge {
+		return spec.FromTime(g.At)
+	}
+	return spec.FromTime(g.At.Truncate(time.Hour))
 }

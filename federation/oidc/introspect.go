@@ -109,7 +109,7 @@ func (p *Provider) Introspect(ctx context.Context, call Call) (*Introspection, e
 	}
 	released, err := p.readable(ctx, g.SignIn)
 	told.Scope = spec.SpaceDelimitedArray(t.scope.granted(released))
-	told.Subject, told.SID, told.AuthTime = p.federation.Pseudonym(g.Holder, g.Service), p.federation.SID(g.Session, g.Service), spec.FromTime(g.At)
+	told.Subject, told.SID, told.AuthTime = p.federation.Pseudonym(g.Holder, g.Service), p.federation.SID(g.Session, g.Service), g.authTime()
 	told.ACR, told.AMR = assurance(g.Method)
 	return told, err
 }

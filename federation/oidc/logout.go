@@ -2,14 +2,10 @@ package oidc
 
 import (
 	"context"
-	"fmt"
 	"net/url"
 	"slices"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/inro-pki/inro/federation"
-	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 )
@@ -49,7 +45,7 @@ func (p *Provider) ReadLogout(ctx context.Context, params url.Values, browser *f
 		}
 		clientID, l.Hinted = h.service.String(), true
 		if l.OwnSession = browser != nil && p.federation.SID(browser.ID, h.service) == h.sid; !l.OwnSession {
-			named, err := p.sessionsOf(ctx, h)
+			named, err := p.federation.SessionsBySID(ctx, h.holder, h.service, h.sid)
 			if err != nil {
 				return Logout{}, err
 			}
@@ -76,16 +72,6 @@ func (p *Provider) ReadLogout(ctx context.Context, params url.Values, browser *f
 		l.Next = withQuery(l.Next, url.Values{"state": {state}})
 	}
 	return l, nil
-}
-
-// sessionsOf finds the session of a hint by its grants, which outlast single sign-on.
-func (p *Provider) sessionsOf(ctx context.Context, h *hint) ([]id.LoginSession, error) {
-	sessions, err := db.List(ctx, p.base.DB, pgx.RowTo[id.LoginSession],
-		`SELECT DISTINCT (sign_in->>'session')::uuid FROM oidc_grants WHERE holder_id = $1 AND service_id = $2`, h.holder, h.service)
-	if err != nil {
-		return nil, fmt.Errorf("finding a hint's session: %w", err)
-	}
-	return slices.DeleteFunc(sessions, func(s id.LoginSession) bool { return p.federation.SID(s, h.service) != h.sid }), nil
 }
 
 // Logout ends the browser's session and the hint's, at all their services.

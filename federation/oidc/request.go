@@ -24,7 +24,8 @@ type request struct {
 	State         string `json:"state,omitempty"`
 	Nonce         string `json:"nonce,omitempty"`
 	CodeChallenge string `json:"code_challenge,omitempty"`
-	Silent        bool   `json:"silent,omitempty"` // prompt=none
+	Silent        bool   `json:"silent,omitempty"`  // prompt=none
+	MaxAge        bool   `json:"max_age,omitempty"` // was given
 
 	DeviceHash []byte `json:"device_hash,omitempty"` // of the device code
 

@@ -63,6 +63,9 @@ func (p *Provider) StandingGrants(ctx context.Context, holder id.Holder) ([]Stan
 // Ending them again does nothing.
 func (p *Provider) EndGrants(ctx context.Context, by audit.Actor, holder id.Holder, service id.Service) error {
 	return p.base.DB.InTx(ctx, func(tx db.Tx) error {
+		if err := p.federation.Retract(ctx, tx, holder, service); err != nil {
+			return err
+		}
 		tag, err := tx.Exec(ctx, `UPDATE oidc_grants SET ended = true WHERE holder_id = $1 AND service_id = $2 AND NOT ended`, holder, service)
 		if err != nil || tag.RowsAffected() == 0 {
 			return err

@@ -62,12 +62,12 @@ func (p *Provider) exchangeCode(ctx context.Context, client *Registration, code 
 		return nil, err
 	case g == nil || g.Service != client.ID || g.request.Grant != GrantCode:
 		return nil, invalidGrant("the code is unknown")
-	case g.redeemed:
-		return nil, p.reused(ctx, g, "the code")
 	case params.Get("redirect_uri") != g.request.RedirectURI:
 		return nil, invalidGrant("redirect_uri differs from the authorization request's")
 	case !verifierPattern.MatchString(verifier) || spec.NewSHACodeChallenge(verifier) != g.request.CodeChallenge:
 		return nil, invalidGrant("code_verifier is wrong")
+	case g.redeemed: // checked last, or a code from a browser's history could end the tokens
+		return nil, p.reused(ctx, g, "the code")
 	}
 	tokens, err := p.redeem(ctx, client, g)
 	if errors.Is(err, errSpent) {

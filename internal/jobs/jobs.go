@@ -27,14 +27,22 @@ type Queue struct {
 // A Job is the arguments of some work, stored as JSON. Its Kind never changes.
 type Job = river.JobArgs
 
-// Outbound is embedded in a job that calls another server. Such jobs have workers
+// Outbound is embedded in a job that calls a relying service. Such jobs have workers
 // of their own, so that an outage elsewhere never delays a revocation.
 type Outbound struct{}
 
 // InsertOpts implements river.JobArgsWithInsertOpts.
 func (Outbound) InsertOpts() river.InsertOpts { return river.InsertOpts{Queue: outboundQueue} }
 
+// Push is embedded in a job that calls the push service, which a relying service
+// that hangs must not delay.
+type Push struct{}
+
+// InsertOpts implements river.JobArgsWithInsertOpts.
+func (Push) InsertOpts() river.InsertOpts { return river.InsertOpts{Queue: pushQueue} }
+
 const (
+	pushQueue     = "push"
 	choreQueue    = "chores"
 	outboundQueue = "outbound"
 	jobTimeout    = 30 * time.Minute
@@ -42,7 +50,8 @@ const (
 
 var queues = map[string]river.QueueConfig{
 	river.QueueDefault: {MaxWorkers: 3},
-	outboundQueue:      {MaxWorkers: 8},
+	outboundQueue:      {MaxWorkers: 32},
+	pushQueue:          {MaxWorkers: 8},
 	choreQueue:         {MaxWorkers: 8}, // more than there are chores that call out
 }
 

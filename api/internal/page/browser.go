@@ -33,13 +33,15 @@ func cookie(r *http.Request, name string) keys.Token {
 	return keys.Token(c.Value)
 }
 
-// sessionCookie has the prefix that keeps other hosts of the domain from setting it.
-func (b Browser) sessionCookie() string {
+// hostOnly adds the prefix that keeps other hosts of the domain from setting a cookie.
+func (b Browser) hostOnly(name string) string {
 	if b.secure() {
-		return "__Host-inro_session"
+		return "__Host-" + name
 	}
-	return "inro_session"
+	return name
 }
+
+func (b Browser) sessionCookie() string { return b.hostOnly("inro_session") }
 
 // Session returns the browser's session, or nil.
 func (b Browser) Session(r *http.Request) (*federation.Session, error) {
@@ -47,8 +49,8 @@ func (b Browser) Session(r *http.Request) (*federation.Session, error) {
 }
 
 // KeepSession has the browser keep a session until it is closed.
-func (b Browser) KeepSession(w http.ResponseWriter, session id.LoginSession) {
-	b.set(w, b.sessionCookie(), "/", b.Federation.Cookie(session), 0)
+func (b Browser) KeepSession(w http.ResponseWriter, in federation.SignIn) {
+	b.set(w, b.sessionCookie(), "/", b.Federation.Cookie(in.Session, in.Approval), 0)
 }
 
 // DropSession removes the session's cookie.
@@ -56,7 +58,14 @@ func (b Browser) DropSession(w http.ResponseWriter) { b.set(w, b.sessionCookie()
 
 // loginCookie ties a login to the browser that started it. Its path is the
 // login's own page, so logins in several tabs do not disturb each other.
-const loginCookie = "inro_login"
+//
+// A cookie with a path can be planted by another host of the domain, so it is
+// bound to browserCookie, which cannot.
+const loginCookie, browserCookie = "inro_login", "inro_browser"
+
+func bound(login, browser keys.Token) keys.Token {
+	return login + "." + keys.Secret(keys.Secret(browser).Derive(string(login))).Token()
+}
 
 // LoginPath is a login's page.
 func LoginPath(login id.Login) string { return "/login/" + login.String() }
@@ -64,13 +73,23 @@ func LoginPath(login id.Login) string { return "/login/" + login.String() }
 // ToLogin sends the browser to the page of a login that it has just started.
 func (b Browser) ToLogin(w http.ResponseWriter, r *http.Request, s federation.Started) {
 	languageOf(w, r, "") // keeps a choice that this request made
-	b.set(w, loginCookie, LoginPath(s.ID), s.Browser, int(2*federation.LoginLifetime.Seconds()))
+	browser := cookie(r, b.hostOnly(browserCookie))
+	if browser == "" {
+		browser = keys.NewToken()
+		b.set(w, b.hostOnly(browserCookie), "/", browser, 0)
+	}
+	b.set(w, loginCookie, LoginPath(s.ID), bound(s.Browser, browser), int(2*federation.LoginLifetime.Seconds()))
 	http.Redirect(w, r, LoginPath(s.ID), http.StatusSeeOther)
 }
 
 // Login returns a login if this browser started it.
 func (b Browser) Login(r *http.Request, login id.Login) (federation.Login, error) {
-	return b.Federation.InBrowser(r.Context(), login, cookie(r, loginCookie))
+	kept, browser := cookie(r, loginCookie), cookie(r, b.hostOnly(browserCookie))
+	token, _, _ := strings.Cut(string(kept), ".")
+	if browser == "" || !kept.Matches(bound(keys.Token(token), browser).Hash()) {
+		token = ""
+	}
+	return b.Federation.InBrowser(r.Context(), login, keys.Token(token))
 }
 
 // ErrCrossSite is the fault of a form that another site sent.

@@ -26,6 +26,7 @@ type Request struct {
 	// certificate. Without one, there are none to release.
 	Values  attribute.Values `json:"values"`
 	Release attribute.Items  `json:"release"`
+	SignKey string           `json:"sign_key,omitempty"`
 }
 
 // Withhold keeps items back.
@@ -109,6 +110,7 @@ func (a *App) openLogin(ctx context.Context, login string, key v1.LoginKey) (r R
 	}
 	four, err := profile.FromCertificate(cert)
 	r.Release, _ = attribute.Among(attribute.All(), r.Items)
+	r.SignKey = a.Storage.Delivered.Sign.Key.String()
 	r.Values = attribute.Of(four, r.Release, a.Now())
 	return r, err
 }
@@ -138,7 +140,7 @@ func (a *App) ApproveByCard(ctx context.Context, r Request, card Chip, pin strin
 
 func (a *App) sendApproval(ctx context.Context, r Request, method v1.Method, signature []byte) error {
 	contact, err := again(ctx, a.Retries, func() (v1.Contact, error) {
-		return a.Server.Approve(ctx, r.ID, v1.Approval{Signature: signature, Method: method, Released: r.Release.Strings()})
+		return a.Server.Approve(ctx, r.ID, v1.Approval{Signature: signature, Method: method, Released: r.Release.Strings(), SignKeyID: r.SignKey})
 	})
 	return a.afterContact(ctx, contact, err)
 }

@@ -111,4 +111,6 @@ func TestALostPhoneIsHeldFromTheAccountWithTheCard(t *testing.T) {
 
 	w.ok(w.counter.Change(ctx, card, issuer.Hold))
 	w.refused(withCard(w.accountPage(l.browser)), "card_on_hold")
+	w.ok(w.counter.Change(ctx, card, issuer.Release))
+	must(w.accountPage(l.browser).Link())
 }

@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/oauth2"
+
 	v1 "github.com/inro-pki/inro/api/v1"
 	"github.com/inro-pki/inro/federation/attribute"
 	"github.com/inro-pki/inro/internal/kind"
@@ -136,12 +138,14 @@ func TestOnlyWhatTheHolderSignedIsReleased(t *testing.T) {
 	}
 
 	// After a move the old values are void, and the new ones were never approved.
+	early := must(app.Open(ctx, must(rp.start().Link())))
 	w.ok(w.counter.Move(ctx, card, "見本県転居市"))
 	l = rp.start()
 	if request = must(app.Open(ctx, must(l.Link()))); len(request.Release) != 0 {
 		t.Errorf("without a sign certificate, the phone offers %v", request.Release)
 	}
 	w.ok(app.Resume(ctx, byCard(card), phone.Secrets{Sign: secrets.Sign}))
+	w.refused(app.Approve(ctx, early, secrets.Auth), "login_items_changed")
 	if got := claims(); len(got) != 1 {
 		t.Errorf("after a move, the service gets %v", got)
 	}
@@ -199,5 +203,92 @@ func TestSingleSignOn(t *testing.T) {
 	w.clock.Advance(8*time.Hour + time.Second)
 	if silently() != "" {
 		t.Error("the session outlasted its eight hours")
+	}
+}
+
+// copyCookie gives one browser another's cookie for a page.
+func copyCookie(from, to *service.Browser, page, name string) {
+	u := must(url.Parse(page))
+	for _, c := range from.Client.Jar.Cookies(u) {
+		if c.Name == name {
+			c.Path = u.Path
+			to.Client.Jar.SetCookies(u, []*http.Cookie{c})
+			return
+		}
+	}
+	panic("no cookie " + name)
+}
+
+func TestCopiedCookiesGainNothing(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, app, _ := w.enrolled()
+	rp := w.relyingParty("Service")
+	own, foreign := rp.start(), rp.start()
+	w.ok(own.approve(app))
+	own.reload()
+
+	// Another browser's login, planted in the holder's, cannot be confirmed there.
+	copyCookie(foreign.browser, own.browser, foreign.URL, "inro_login")
+	if a := w.submit(own.browser, foreign.path(), url.Values{"answer": {"continue"}}); a.StatusCode != http.StatusForbidden {
+		t.Errorf("a planted login: %s", a.Status)
+	}
+
+	thief := newBrowser()
+	copyCookie(own.browser, thief, w.URL+"/", "inro_session")
+	w.contains(rp.startIn(thief, "").Location, "code=")
+	account := w.accountPage(own.browser)
+	w.ok(account.approve(app))
+	w.contains(account.reload().HTML, "Your account")
+	must(w.accountPage(thief).Link())
+	must(rp.startIn(thief, "").Link())
+}
+
+func TestSigningOutReachesOldSessionsAndUncollectedApprovals(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, app, _ := w.enrolled()
+	rp := w.relyingParty("Service")
+	rp.oauth.Scopes = []string{"openid", "offline_access"}
+	l := rp.start()
+	w.ok(l.approve(app))
+	tokens := must(rp.exchange(l.result().Get("code")))
+	refresh := func() (*oauth2.Token, error) {
+		return rp.oauth.TokenSource(t.Context(), &oauth2.Token{RefreshToken: tokens.RefreshToken}).Token()
+	}
+	w.later(9 * time.Hour)
+	tokens = must(refresh())
+	w.submit(l.browser, "/account/sign-out", nil)
+	w.wantOAuthError("invalid_grant")(refresh())
+
+	for path, form := range map[string]url.Values{
+		"/account/sign-out": {"where": {"everywhere"}}, "/account/withdraw": {"what": {"access"}, "service": {rp.oauth.ClientID}},
+	} {
+		tricked := rp.start()
+		w.ok(tricked.approve(app))
+		w.submit(w.openAccount(app).browser, path, form)
+		if got := tricked.result(); got.Get("error") != "access_denied" {
+			t.Errorf("after %s, the service got %v", path, got)
+		}
+	}
+}
+
+func TestAReusedApprovalsTimeIsRounded(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, app, _ := w.enrolled()
+	w.clock.Advance(w.Now().Truncate(time.Hour).Add(90 * time.Minute).Sub(w.Now())) // to half past
+	l, second := w.relyingParty("First").start(), w.relyingParty("Second")
+	w.ok(l.approve(app))
+	l.reload()
+	for more, rounded := range map[string]bool{"": true, "&max_age=600": false} {
+		var claims struct {
+			AuthTime int64 `json:"auth_time"`
+		}
+		code := must(url.Parse(second.startIn(l.browser, more).Location)).Query().Get("code")
+		w.ok(second.idToken(must(second.exchange(code))).Claims(&claims))
+		if claims.AuthTime == 0 || (claims.AuthTime%3600 == 0) != rounded {
+			t.Errorf("with %q, auth_time is %d", more, claims.AuthTime)
+		}
 	}
 }

@@ -214,6 +214,8 @@ func TestBadTokenRequests(t *testing.T) {
 
 	tokens := must(rp.exchange(code))
 	must(rp.userInfo(tokens))
+	w.wantOAuthError("invalid_grant")(changed(func(o *relyingParty) { o.verifier = oauth2.GenerateVerifier() }))
+	must(rp.userInfo(tokens)) // the code alone ends nothing
 	w.wantOAuthError("invalid_grant")(rp.exchange(code))
 	if _, err := rp.userInfo(tokens); err == nil {
 		t.Error("reusing the code did not withdraw its token")
