@@ -39,13 +39,14 @@ const (
 // An Approval says who answered a login, and how. It holds no personal data, and
 // may be stored as JSON.
 type Approval struct {
-	Holder  id.Holder     `json:"holder"`
-	For     id.Service    `json:"for"` // the service that the phone named
-	Method  Method        `json:"method"`
-	At      time.Time     `json:"at"`
-	Key     id.Key        `json:"key,omitzero"`
-	Version int           `json:"version"`        // of the key's certificate
-	Card    serial.Number `json:"card,omitempty"` // in place of Key
+	Holder    id.Holder     `json:"holder"`
+	For       id.Service    `json:"for"` // the service that the phone named
+	Method    Method        `json:"method"`
+	At        time.Time     `json:"at"`
+	Key       id.Key        `json:"key,omitzero"`
+	Version   int           `json:"version"` // of the key's certificate
+	PINResets int           `json:"pin_resets"`
+	Card      serial.Number `json:"card,omitempty"` // in place of Key
 
 	Released attribute.Items `json:"released,omitempty"`
 	SignKey  id.Key          `json:"sign_key,omitzero"` // whose certificate has the values
@@ -103,7 +104,7 @@ func (f *Federation) Approve(ctx context.Context, login id.Login, c Choice, sign
 	if err != nil {
 		return "", err
 	}
-	a.Holder, a.Key, a.Version = cert.Holder, cert.Key, cert.Version
+	a.Holder, a.Key, a.Version, a.PINResets = cert.Holder, cert.Key, cert.Version, cert.PINResets
 	if a.Released, _ = attribute.Among(l.Items, c.Released); len(a.Released) > 0 {
 		sign, err := f.lifecycle.UsableOf(ctx, cert.Holder, kind.Sign)
 		if err != nil {

@@ -55,6 +55,7 @@ const (
 func Open(ctx context.Context, b base.Base, lifecycle *jpki.Lifecycle) (*Federation, error) {
 	f := &Federation{base: b, lifecycle: lifecycle, protocols: map[ProtocolName]Protocol{}}
 	jobs.Handle(b.Jobs, f.certificateChanged)
+	jobs.Handle(b.Jobs, f.pinReset)
 	jobs.Handle(b.Jobs, f.push)
 	b.Jobs.Every(10*time.Minute, "forget old logins", f.forget)
 	var errs [2]error
@@ -83,6 +84,13 @@ func (f *Federation) certificateChanged(ctx context.Context, c jpki.CertificateC
 			}
 		}
 		return nil
+	})
+}
+
+// pinReset ends what was approved with the old PIN, or a biometric that it registered.
+func (f *Federation) pinReset(ctx context.Context, r jpki.PINReset) error {
+	return f.base.DB.InTx(ctx, func(tx db.Tx) error {
+		return f.endSessions(ctx, tx, `key_id = $2 AND (approval->>'pin_resets')::integer < $3`, r.Key, r.Count)
 	})
 }
 

@@ -150,15 +150,18 @@ func (f *Federation) lock(ctx context.Context, tx db.Tx, login id.Login) (Login,
 func (f *Federation) load(ctx context.Context, q db.Querier, login id.Login, locking string) (Login, error) {
 	l := Login{ID: login}
 	var sealed []byte
+	var disabled bool
 	err := q.QueryRow(ctx, `
-		SELECT s.name, challenge, expires_at, browser_hash, sealed_request, approval, refused, session_id
+		SELECT s.name, s.disabled, challenge, expires_at, browser_hash, sealed_request, approval, refused, session_id
 		FROM logins l JOIN services s ON s.id = l.service_id WHERE l.id = $1`+locking, login).
-		Scan(&l.ServiceName, &l.Challenge, &l.Expires, &l.browserHash, &sealed, &l.Approval, &l.Refused, &l.session)
+		Scan(&l.ServiceName, &disabled, &l.Challenge, &l.Expires, &l.browserHash, &sealed, &l.Approval, &l.Refused, &l.session)
 	switch {
 	case db.NoRows(err):
 		return Login{}, ErrNoLogin
 	case err != nil:
 		return Login{}, fmt.Errorf("loading a login: %w", err)
+	case disabled:
+		return Login{}, ErrDisabled
 	case f.base.Now().After(l.Expires):
 		return Login{}, ErrLoginExpired
 	}

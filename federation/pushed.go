@@ -94,7 +94,7 @@ func (f *Federation) waitingFor(ctx context.Context, holder id.Holder) ([]Login,
 	var waiting []Login
 	for _, login := range ids {
 		l, err := f.Login(ctx, login)
-		if errors.Is(err, ErrLoginExpired) {
+		if errors.Is(err, ErrLoginExpired) || errors.Is(err, ErrDisabled) {
 			continue
 		}
 		if err != nil {

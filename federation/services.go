@@ -19,6 +19,7 @@ import (
 // Faults of services.
 var (
 	ErrNoService = fault.New(fault.NotFound, "service_not_found", "there is no such service")
+	ErrDisabled  = fault.New(fault.Forbidden, "service_disabled", "the service has been disabled")
 	ErrNoSubject = fault.New(fault.NotFound, "subject_unknown", "this service has signed in nobody with that subject")
 )
 
@@ -47,6 +48,13 @@ func (f *Federation) PutService(ctx context.Context, tx db.Tx, by audit.Actor, s
 		return fmt.Errorf("storing a service: %w", err)
 	}
 	return f.base.Audit(ctx, tx, audit.Record{Actor: by, Action: "service.put", Object: s.ID.String()})
+}
+
+// SetDisabled stops a service's logins, those under way included, and its events;
+// or lets them go on.
+func (f *Federation) SetDisabled(ctx context.Context, tx db.Tx, service id.Service, disabled bool) error {
+	_, err := tx.Exec(ctx, `UPDATE services SET disabled = $2 WHERE id = $1`, service, disabled)
+	return err
 }
 
 // Service returns a service.

@@ -103,7 +103,7 @@ func (f *Federation) join(ctx context.Context, tx db.Tx, l Login, browser *Sessi
 }
 
 // Stands reports whether a sign-in can still be relied on: its session has not
-// ended, and its certificate has been usable ever since, without a break.
+// ended, and its certificate has been usable ever since, without a break or a PIN reset.
 func (f *Federation) Stands(ctx context.Context, in SignIn) (bool, error) {
 	var open bool
 	err := f.base.DB.QueryRow(ctx, `SELECT EXISTS (SELECT FROM login_sessions WHERE id = $1 AND ended_at IS NULL)`, in.Session).Scan(&open)
@@ -118,7 +118,7 @@ func (f *Federation) approvalStands(ctx context.Context, a Approval) (bool, erro
 		return f.lifecycle.CardStands(ctx, a.Card, a.At)
 	}
 	c, err := f.lifecycle.Usable(ctx, a.Key)
-	return err == nil && c.Version == a.Version, unlessRefusal(err)
+	return err == nil && c.Version == a.Version && c.PINResets == a.PINResets, unlessRefusal(err)
 }
 
 func unlessRefusal(err error) error {

@@ -3,6 +3,7 @@ package jpki
 import (
 	"context"
 
+	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/tsm/applet"
 	"github.com/inro-pki/inro/tsm/sp"
 )
@@ -26,6 +27,15 @@ func (e errand) reset(ctx context.Context, s *session) (sp.Task, error) {
 	return task, err
 }
 
+// PINReset is the job that the reset of a key's PIN queues.
+type PINReset struct {
+	Key   id.Key `json:"key"`
+	Count int    `json:"count"` // the certificate's PINResets after it
+}
+
+// Kind implements jobs.Job.
+func (PINReset) Kind() string { return "pin_reset" }
+
 // releaseReset lets the app have the temporary PINs that the element has taken.
 func (e errand) releaseReset(ctx context.Context, s *session) error {
 	p := &s.Work
@@ -38,6 +48,9 @@ func (e errand) releaseReset(ctx context.Context, s *session) error {
 			}
 			keys = append(keys, *c)
 			if _, err := g.tx.Exec(ctx, `UPDATE phone_certificates SET pin_resets = pin_resets + 1 WHERE key_id = $1`, c.Key); err != nil {
+				return err
+			}
+			if err := g.base.Jobs.Add(ctx, g.tx, PINReset{c.Key, c.PINResets + 1}); err != nil {
 				return err
 			}
 			if err := g.audit(ctx, *c, "reset_pin", ""); err != nil {

@@ -1,8 +1,9 @@
 -- +goose Up
 
 CREATE TABLE services (
-    id   uuid PRIMARY KEY,
-    name text NOT NULL
+    id       uuid PRIMARY KEY,
+    name     text NOT NULL,
+    disabled boolean NOT NULL DEFAULT false
 );
 
 -- A holder's sign-ins in one browser, or one made without a browser.

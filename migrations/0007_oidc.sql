@@ -5,7 +5,6 @@ CREATE TABLE oidc_clients (
     secret_hash   bytea, -- NULL if it has keys, or is public
     redirect_uris text[] NOT NULL,
     options       jsonb NOT NULL,
-    disabled      boolean NOT NULL DEFAULT false,
     epoch         integer NOT NULL DEFAULT 0 -- rises when it is disabled, which ends all earlier grants at once
 );
 

@@ -86,7 +86,7 @@ type verificationInput struct{ Body v1.VerificationRequest }
 func (s Signing) verify(ctx context.Context, in *verificationInput) (v1.Verification, error) {
 	r := in.Body
 	v, err := s.Desk.Verify(ctx, edge.Service(ctx), signing.Submission{
-		Signature: r.Signature, Document: r.Document, Digest: r.Digest, Kind: cmp.Or(kind.Kind(r.Kind), kind.Sign),
+		Signature: r.Signature, Document: r.Document, Digest: r.Digest, Kind: cmp.Or(kind.Kind(r.Kind), kind.Sign), AnyService: r.AnyService,
 	})
 	shown := v1.Verification{
 		Verdict: v1.Verdict(v.Verdict), Reason: string(v.Reason), Detail: v.Detail, CheckedAt: v.At,

@@ -110,6 +110,7 @@ const (
 	EventExpired          EventType = "certificate-expired"
 	EventReissued         EventType = "certificate-reissued"
 	EventItemsAvailable   EventType = "items-available"
+	EventConsentGiven     EventType = "consent-given"
 	EventConsentWithdrawn EventType = "consent-withdrawn"
 	EventBasisHeld        EventType = "basis-held"
 	EventBasisResumed     EventType = "basis-resumed"

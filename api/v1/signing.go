@@ -81,10 +81,11 @@ type DocumentApproval struct {
 // A VerificationRequest has a signature and, unless the content is attached, the
 // document or its digest.
 type VerificationRequest struct {
-	Signature []byte `json:"signature" doc:"CMS SignedData in DER, BER or PEM."`
-	Document  []byte `json:"document,omitzero"`
-	Digest    []byte `json:"digest,omitempty" doc:"The document's SHA-256, SHA-384 or SHA-512: whichever the signer used."`
-	Kind      Kind   `json:"kind,omitempty" enum:"sign,auth" doc:"The kind of key that must have signed; sign if left out."`
+	Signature  []byte `json:"signature" doc:"CMS SignedData in DER, BER or PEM."`
+	Document   []byte `json:"document,omitzero"`
+	Digest     []byte `json:"digest,omitempty" doc:"The document's SHA-256, SHA-384 or SHA-512: whichever the signer used."`
+	Kind       Kind   `json:"kind,omitempty" enum:"sign,auth" doc:"The kind of key that must have signed; sign if left out."`
+	AnyService bool   `json:"any_service,omitempty" doc:"Accept a signature that another service asked for. Its signer saw that service's words, and perhaps not the document."`
 }
 
 // A Verdict is the outcome of a verification. Only Valid may be relied on.

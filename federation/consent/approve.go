@@ -9,6 +9,7 @@ import (
 
 	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/federation/attribute"
+	"github.com/inro-pki/inro/federation/events"
 	"github.com/inro-pki/inro/internal/audit"
 	"github.com/inro-pki/inro/internal/db"
 	"github.com/inro-pki/inro/internal/fault"
@@ -47,7 +48,7 @@ func (c *Consents) Approve(ctx context.Context, login id.Login, challenge string
 	}
 	request := RequestID(l.Data)
 	err = c.federation.Answer(ctx, login, cert, func(tx db.Tx) error {
-		return c.give(ctx, tx, request, cert.Key, chosen, Evidence{string(signed.Bytes()), signature})
+		return c.give(ctx, tx, l, cert.Key, chosen, Evidence{string(signed.Bytes()), signature})
 	})
 	if err != nil {
 		return "", err
@@ -63,7 +64,8 @@ func (c *Consents) Approve(ctx context.Context, login id.Login, challenge string
 	return cert.Element, nil
 }
 
-func (c *Consents) give(ctx context.Context, tx db.Tx, request RequestID, key id.Key, items attribute.Items, e Evidence) error {
+func (c *Consents) give(ctx context.Context, tx db.Tx, l federation.Login, key id.Key, items attribute.Items, e Evidence) error {
+	request := RequestID(l.Data)
 	r, err := c.load(ctx, tx, request, " FOR UPDATE")
 	switch {
 	case err != nil:
@@ -78,6 +80,9 @@ func (c *Consents) give(ctx context.Context, tx db.Tx, request RequestID, key id
 		return err
 	}
 	holder, now := r.asked.Holder, c.base.Now()
+	if err := checkLatest(ctx, tx, holder, l); err != nil {
+		return err
+	}
 	if _, err := c.end(ctx, tx, holder, r.service); err != nil {
 		return err
 	}
@@ -90,10 +95,31 @@ func (c *Consents) give(ctx context.Context, tx db.Tx, request RequestID, key id
 	if err := settle(ctx, tx, request, Given); err != nil {
 		return err
 	}
+	if err := c.events.Tell(ctx, tx, events.LatestItems, events.Event{Service: r.service, Holder: holder, Type: events.ConsentGiven}); err != nil {
+		return err
+	}
 	return c.base.Audit(ctx, tx, audit.Record{
 		Actor: audit.By("holder", holder.String()), Action: "consent.give", Holder: holder, Object: r.service.String(),
 		Detail: fmt.Sprintf("%v, as consent %s", items, request),
 	})
+}
+
+// ErrOvertaken is the fault of a signature that arrives after a later decision.
+var ErrOvertaken = fault.New(fault.Conflict, "consent_overtaken", "a consent was given or withdrawn after this was asked; ask again")
+
+// checkLatest takes the holder's lock, and keeps a delayed signature from undoing
+// what they have decided since its login began.
+func checkLatest(ctx context.Context, tx db.Tx, holder id.Holder, l federation.Login) error {
+	if err := events.Lock(ctx, tx, holder); err != nil {
+		return err
+	}
+	var overtaken bool
+	err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM consents WHERE holder_id = $1 AND service_id = $2 AND greatest(given_at, ended_at) > $3)`,
+		holder, l.Service, l.Expires.Add(-federation.LoginLifetime)).Scan(&overtaken)
+	if err == nil && overtaken {
+		return ErrOvertaken
+	}
+	return err
 }
 
 // A Signed is a consent, in force or not, with its evidence.

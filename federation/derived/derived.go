@@ -116,10 +116,11 @@ func (r *Registry) store(ctx context.Context, tx db.Tx, service id.Service, cred
 		return ErrBasis
 	}
 	var others int
-	var repeat bool
+	var repeat, known, ended bool
 	err := tx.QueryRow(ctx, `
-		SELECT count(*) FILTER (WHERE digest <> $3), coalesce(bool_or(digest = $3 AND key_id = $4), false)
-		FROM derived_credentials WHERE holder_id = $1 AND service_id = $2`, basis.Holder, service, digest, basis.Key).Scan(&others, &repeat)
+		SELECT count(*) FILTER (WHERE digest <> $3), coalesce(bool_or(digest = $3 AND key_id = $4), false),
+			coalesce(bool_or(digest = $3), false), coalesce(bool_or(digest = $3 AND ended_at IS NOT NULL), false)
+		FROM derived_credentials WHERE holder_id = $1 AND service_id = $2`, basis.Holder, service, digest, basis.Key).Scan(&others, &repeat, &known, &ended)
 	switch {
 	case err != nil:
 		return fmt.Errorf("counting derived credentials: %w", err)
@@ -140,6 +141,17 @@ func (r *Registry) store(ctx context.Context, tx db.Tx, service id.Service, cred
 	}
 	if tag.RowsAffected() == 0 {
 		return ErrTaken
+	}
+	// On a new basis, the receiver hears of the old one's end if it has not, and then
+	// that the credential stands, in case that end reaches it late.
+	for _, news := range []events.Type{events.BasisEnded, events.BasisResumed} {
+		if !known || ended && news == events.BasisEnded {
+			continue
+		}
+		e := events.Event{Service: service, Holder: basis.Holder, Type: news, Kind: basis.Kind, Credential: credential}
+		if err := r.events.Tell(ctx, tx, events.DerivedCredentials, e); err != nil {
+			return err
+		}
 	}
 	return r.base.Audit(ctx, tx, audit.Record{
 		Actor: audit.By("service", service.String()), Action: "derived.register", Holder: basis.Holder, Object: basis.Serial.String(),

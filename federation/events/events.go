@@ -35,6 +35,7 @@ const (
 	CertificateExpired  Type = "certificate-expired"
 	CertificateReissued Type = "certificate-reissued"
 	ItemsAvailable      Type = "items-available"
+	ConsentGiven        Type = "consent-given"
 	ConsentWithdrawn    Type = "consent-withdrawn"
 	BasisHeld           Type = "basis-held"
 	BasisResumed        Type = "basis-resumed"

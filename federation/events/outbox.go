@@ -23,13 +23,13 @@ const (
 	// lease is how long a queued attempt may wait for a worker before it is queued again.
 	lease = time.Hour
 	// pause is how long a receiver that gave no answer is left alone. Each call to
-	// it holds one of the few workers that also wake phones.
+	// it holds one of a few workers.
 	pause = time.Minute
 )
 
 // eventDue is the job of one attempt. It does nothing if that has been made.
 type eventDue struct {
-	jobs.Outbound
+	jobs.Bulk
 	ID       ID  `json:"id"`
 	Attempts int `json:"attempts"` // before this one
 }
@@ -40,7 +40,8 @@ func delayAfter(attempts int) time.Duration {
 	return min(firstDelay<<min(attempts, 10), longestDelay)
 }
 
-// attempt sets the time of the next attempt before it calls, so that a crash loses nothing.
+// attempt sets the time of the next attempt before it calls, so that a crash loses
+// nothing. While its receiver is paused or disabled, an event backs off by its age.
 func (t *Transmitter) attempt(ctx context.Context, job eventDue) error {
 	m, now := message{id: job.ID}, t.base.Now()
 	var (
@@ -49,12 +50,16 @@ func (t *Transmitter) attempt(ctx context.Context, job eventDue) error {
 		paused bool
 	)
 	err := t.base.DB.QueryRow(ctx, `
+		WITH receiver AS (
+			SELECT service_id, events_url, paused_until, disabled OR coalesce(paused_until > $3, false) AS paused
+			FROM service_terms JOIN services ON id = service_id)
 		UPDATE events e SET
-			attempts = CASE WHEN paused_until > $3 THEN attempts ELSE attempts + 1 END,
-			next_at = CASE WHEN paused_until > $3 THEN paused_until ELSE $4 END
-		FROM service_terms s WHERE e.id = $1 AND attempts = $2 AND next_at IS NOT NULL AND s.service_id = e.service_id
-		RETURNING e.service_id, holder_id, type, sealed_detail, created_at, events_url, coalesce(paused_until > $3, false)`,
-		job.ID, job.Attempts, now, now.Add(delayAfter(job.Attempts))).Scan(&m.service, &m.holder, &m.typ, &sealed, &m.created, &url, &paused)
+			attempts = CASE WHEN paused THEN attempts ELSE attempts + 1 END,
+			next_at = CASE WHEN paused THEN greatest(paused_until, $3 + least(greatest($3 - created_at, $5), $6)) ELSE $4 END
+		FROM receiver r WHERE e.id = $1 AND attempts = $2 AND next_at IS NOT NULL AND r.service_id = e.service_id
+		RETURNING e.service_id, holder_id, type, sealed_detail, created_at, events_url, paused`,
+		job.ID, job.Attempts, now, now.Add(delayAfter(job.Attempts)), firstDelay/2, longestDelay).
+		Scan(&m.service, &m.holder, &m.typ, &sealed, &m.created, &url, &paused)
 	switch {
 	case db.NoRows(err) || paused:
 		return nil

@@ -163,7 +163,9 @@ func (p *Provider) SetDisabled(ctx context.Context, by audit.Actor, service id.S
 	}
 	return p.change(ctx, by, action, service, func(tx db.Tx, r *Registration) error {
 		r.Disabled = disabled
-		_, err := tx.Exec(ctx, `UPDATE oidc_clients SET disabled = $2, epoch = epoch + $2::boolean::int WHERE service_id = $1`, service, disabled)
-		return err
+		if _, err := tx.Exec(ctx, `UPDATE oidc_clients SET epoch = epoch + $2::boolean::int WHERE service_id = $1`, service, disabled); err != nil {
+			return err
+		}
+		return p.federation.SetDisabled(ctx, tx, service, disabled)
 	})
 }

@@ -136,7 +136,7 @@ func (p *Provider) EnterUserCode(ctx context.Context, typed string, from netip.A
 	err = p.base.DB.QueryRow(ctx, `
 		WITH found AS (
 			SELECT hash, sealed_request FROM oidc_polls JOIN oidc_clients USING (service_id)
-			WHERE user_code_hash = $1 AND expires_at > $2 AND NOT disabled),
+			WHERE user_code_hash = $1 AND expires_at > $2 AND service_id IN (SELECT id FROM services WHERE NOT disabled)),
 		given_back AS (UPDATE oidc_guesses SET guesses = guesses - 1 WHERE guesser = $3 AND guesses > 0 AND EXISTS (SELECT FROM found))
 		SELECT hash, sealed_request FROM found`, p.userCodeHash(typed), now, guesser).Scan(&hash, &sealed)
 	if db.NoRows(err) {

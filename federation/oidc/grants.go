@@ -38,7 +38,7 @@ func (p *Provider) offer(ctx context.Context, q db.Querier, g grant, codeHash []
 	}
 	tag, err := q.Exec(ctx, `
 		INSERT INTO oidc_grants AS g (login_id, service_id, epoch, holder_id, sign_in, sealed_request, code_hash, expires_at)
-		SELECT $1, service_id, epoch, $3, $4, $5, $6, $7 FROM oidc_clients WHERE service_id = $2 AND NOT disabled
+		SELECT $1, service_id, epoch, $3, $4, $5, $6, $7 FROM oidc_clients JOIN services ON id = service_id WHERE service_id = $2 AND NOT disabled
 		ON CONFLICT (login_id) DO UPDATE SET code_hash = $6, expires_at = $7 WHERE NOT g.redeemed AND NOT g.ended`,
 		g.login, g.Service, g.Holder, g.SignIn, sealed, codeHash, g.expires)
 	if err != nil {

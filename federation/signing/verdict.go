@@ -25,11 +25,12 @@ type Reason string
 const reasonOK Reason = "ok"
 
 var (
-	errNoContent = errors.New("the signature is detached, and neither the document nor its digest was given")
-	errNoItems   = errors.New("the certificate's four items cannot be read")
-	errHeld      = errors.New("the card's certificate is on hold")
-	errRevoked   = errors.New("the card's certificate has been revoked")
-	errTooEarly  = errors.New("the phone's certificate is not valid yet")
+	errNoContent    = errors.New("the signature is detached, and neither the document nor its digest was given")
+	errOtherService = errors.New("the holder signed at the request of another service")
+	errNoItems      = errors.New("the certificate's four items cannot be read")
+	errHeld         = errors.New("the card's certificate is on hold")
+	errRevoked      = errors.New("the card's certificate has been revoked")
+	errTooEarly     = errors.New("the phone's certificate is not valid yet")
 )
 
 // findings say what each error of a check means. The first that matches counts.
@@ -42,6 +43,7 @@ var findings = []struct {
 	{Invalid, "document_mismatch", []error{cms.ErrOtherContent}},
 	{Invalid, "signing_certificate_mismatch", []error{cms.ErrOtherCertificate}},
 	{Invalid, "signature_invalid", []error{cms.ErrBadSignature}},
+	{Indeterminate, "signed_for_other_service", []error{errOtherService}},
 	{Invalid, "certificate_untrusted", []error{card.ErrUntrusted}},
 	{Invalid, "certificate_unsuitable", []error{card.ErrWrong, jpki.ErrWrongKind, errNoItems}},
 	{Invalid, "certificate_expired", []error{card.ErrExpired, jpki.ErrExpired}},

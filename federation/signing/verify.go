@@ -17,6 +17,7 @@ import (
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/kind"
 	"github.com/inro-pki/inro/internal/serial"
+	"github.com/inro-pki/inro/internal/statement"
 	"github.com/inro-pki/inro/jpki"
 	"github.com/inro-pki/inro/jpki/card"
 	"github.com/inro-pki/inro/jpki/profile"
@@ -32,6 +33,8 @@ type Submission struct {
 	Document  []byte // nil if it is not given; it may be empty
 	Digest    []byte
 	Kind      kind.Kind // of the key that must have signed
+	// AnyService accepts a signature that another service asked for.
+	AnyService bool
 }
 
 // A Source is what holds a signer's key.
@@ -71,7 +74,7 @@ func (d *Desk) Verify(ctx context.Context, service id.Service, s Submission) (Ve
 		return Verification{}, fault.ErrInvalid.Withf("digest: it is 32, 48 or 64 bytes, sent in base64, not in hex")
 	}
 	v := Verification{At: d.base.Now()}
-	outcome := d.examine(ctx, s, &v)
+	outcome := d.examine(ctx, service, s, &v)
 	var err error
 	if v.Verdict, v.Reason, err = judge(outcome); err != nil {
 		return Verification{}, err
@@ -91,7 +94,7 @@ func (d *Desk) Verify(ctx context.Context, service id.Service, s Submission) (Ve
 
 // examine fills v in as far as the checks get. The signature comes first, so
 // nobody learns a certificate's status here without something that its key signed.
-func (d *Desk) examine(ctx context.Context, s Submission, v *Verification) error {
+func (d *Desk) examine(ctx context.Context, service id.Service, s Submission, v *Verification) error {
 	message, err := cms.ParseLimit(s.Signature, maxSignature)
 	if err != nil {
 		return err
@@ -108,6 +111,11 @@ func (d *Desk) examine(ctx context.Context, s Submission, v *Verification) error
 	}
 	if err != nil {
 		return err
+	}
+	// Whoever asked chose the words that the holder saw, and could have sent the
+	// digest of someone else's contract.
+	if !s.AnyService && statement.AskedByOther(message.Claims().Hint, d.base.URL, service) {
+		return errOtherService
 	}
 	if s.Kind == kind.Sign {
 		items, err := profile.FromCertificate(cert)

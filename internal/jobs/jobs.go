@@ -41,7 +41,14 @@ type Push struct{}
 // InsertOpts implements river.JobArgsWithInsertOpts.
 func (Push) InsertOpts() river.InsertOpts { return river.InsertOpts{Queue: pushQueue} }
 
+// Bulk is embedded in a job that calls a relying service, comes in crowds, and can wait.
+type Bulk struct{}
+
+// InsertOpts implements river.JobArgsWithInsertOpts.
+func (Bulk) InsertOpts() river.InsertOpts { return river.InsertOpts{Queue: bulkQueue} }
+
 const (
+	bulkQueue     = "bulk"
 	pushQueue     = "push"
 	choreQueue    = "chores"
 	outboundQueue = "outbound"
@@ -51,6 +58,7 @@ const (
 var queues = map[string]river.QueueConfig{
 	river.QueueDefault: {MaxWorkers: 3},
 	outboundQueue:      {MaxWorkers: 32},
+	bulkQueue:          {MaxWorkers: 8},
 	pushQueue:          {MaxWorkers: 8},
 	choreQueue:         {MaxWorkers: 8}, // more than there are chores that call out
 }

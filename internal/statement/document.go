@@ -14,7 +14,16 @@ const DocumentHint = "Inro document 1\n"
 
 // HintFor is the content hint of a signature that a service has asked for.
 func HintFor(server string, service id.Service, challenge string) string {
-	return fmt.Sprintf("%sserver: %s\nservice: %s\nchallenge: %s\n", DocumentHint, server, service, challenge)
+	return hintStart(server, service) + "challenge: " + challenge + "\n"
+}
+
+func hintStart(server string, service id.Service) string {
+	return fmt.Sprintf("%sserver: %s\nservice: %s\n", DocumentHint, server, service)
+}
+
+// AskedByOther reports whether a content hint names another service or server.
+func AskedByOther(hint, server string, service id.Service) bool {
+	return IsDocument(hint) && hint != DocumentHint && !strings.HasPrefix(hint, hintStart(server, service))
 }
 
 // IsDocument reports whether a content hint marks a document's signature.

@@ -142,8 +142,9 @@ var (
 	failed        = Text{"問題が発生しました。しばらくしてからやり直してください。", "Something went wrong. Please try again later."}
 
 	explanations = map[string]Text{
-		"login_expired": expired, "login_not_found": expired, "client_unknown": misconfigured, "redirect_uri_unregistered": misconfigured,
-		"login_answered": {"この手続きはすでに完了しています。", "This has already finished."},
+		"login_expired": expired, "login_not_found": expired, "client_unknown": misconfigured, "service_disabled": misconfigured,
+		"redirect_uri_unregistered": misconfigured,
+		"login_answered":            {"この手続きはすでに完了しています。", "This has already finished."},
 		"login_other_browser": {
 			"この手続きは別のブラウザで開始されたか、Cookieが無効になっています。サービスの画面からやり直してください。",
 			"This was started in another browser, or cookies are off. Start again at the service.",

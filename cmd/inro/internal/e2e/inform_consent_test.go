@@ -46,6 +46,7 @@ func TestLatestItemsAfterAMove(t *testing.T) {
 	request.Withhold(attribute.Name)
 	w.ok(app.ApproveConsent(ctx, request, secrets.Sign))
 	bank.wantConsentState(asked, v1.ConsentGiven)
+	bank.expect(subject, "consent-given")
 	if got := must(bank.api.LatestItems(ctx, subject)); got.Name != "" || got.Address != hanako.Address || got.Birthdate != "1990-06-15" || got.Gender != "female" {
 		t.Errorf("got %+v", got)
 	}
@@ -122,6 +123,22 @@ func TestAConsentIsReplacedAndRunsOut(t *testing.T) {
 	w.later(given.Until.Sub(w.Now()) - time.Hour)
 	must(bank.api.Consent(ctx, subject))
 	w.clock.Advance(time.Hour + time.Second)
+	bank.wantNoItems(subject, "consent_missing")
+}
+
+func TestADelayedConsentDoesNotUndoAWithdrawal(t *testing.T) {
+	t.Parallel()
+	w, ctx := newWorld(t), t.Context()
+	_, app, _ := w.enrolled()
+	bank := w.informed(v1.EntitledToLatestItems)
+	subject := bank.subject(app)
+	_, first := bank.pushConsent(app, subject, "name")
+	w.ok(app.ApproveConsent(ctx, first, secrets.Sign))
+
+	_, delayed := bank.pushConsent(app, subject, "address")
+	w.clock.Advance(time.Second)
+	w.ok(bank.api.WithdrawConsent(ctx, subject))
+	w.refused(app.ApproveConsent(ctx, delayed, secrets.Sign), "consent_overtaken")
 	bank.wantNoItems(subject, "consent_missing")
 }
 

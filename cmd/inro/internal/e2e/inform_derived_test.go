@@ -53,6 +53,7 @@ func TestDerivedCredentialsFollowTheirBasis(t *testing.T) {
 	club.expect(subject, "basis-ended sign 免許/1")
 	must(club.api.RegisterDerived(ctx, licence))
 	wantBasis(licence, v1.StandsGood)
+	club.expect(subject, "basis-resumed sign 免許/1")
 }
 
 func TestNoCredentialIsDerivedBehindARevocation(t *testing.T) {

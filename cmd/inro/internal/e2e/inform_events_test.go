@@ -161,6 +161,21 @@ func TestEventsFollowAUsersCertificates(t *testing.T) {
 	}
 }
 
+func TestEventsWaitWhileAServiceIsDisabled(t *testing.T) {
+	t.Parallel()
+	w, ctx := newWorld(t), t.Context()
+	_, app, certs := w.enrolled()
+	bank := w.informed(v1.EntitledToEvents)
+	subject := bank.subject(app)
+
+	must(w.operator.DisableClient(ctx, bank.api.ClientID))
+	must(w.operator.HoldCertificate(ctx, hexSerial(certs.Auth)))
+	bank.expect(subject)
+	must(w.operator.EnableClient(ctx, bank.api.ClientID))
+	w.later(time.Hour)
+	bank.expect(subject, "certificate-held auth", "certificate-held sign")
+}
+
 func TestEventsDoNotLetServicesMatchUsers(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)

@@ -193,6 +193,12 @@ func TestSingleSignOn(t *testing.T) {
 		t.Error("the session outlasted a hold")
 	}
 
+	signIn(app)
+	w.ok(app.ResetPIN(t.Context(), byCard(card), secrets))
+	if silently() != "" {
+		t.Error("the session outlasted a PIN reset")
+	}
+
 	// Someone else's sign-in in this browser ends the last one's.
 	tokens = must(first.exchange(signIn(app)))
 	_, other, _ := w.enrolled()

@@ -229,9 +229,10 @@ func TestOIDCClientsAreManagedByCommand(t *testing.T) {
 	c.refresh(tokens).is(401, "invalid_client")
 	c.userInfo(tokens).is(401, "invalid_token")
 	c.authorize(newBrowser()).oidcStops("client_unknown")
-	w.ok(waiting.approve(app))
-	waiting.Page = waiting.reload()
-	waiting.oidcStops("client_unknown")
+	w.refused(waiting.approve(app), "service_disabled")
+	if page := waiting.reload(); page.Status != http.StatusForbidden || page.Location != "" {
+		t.Errorf("a login under way got %d to %q", page.Status, page.Location)
+	}
 	run("enable " + c.ID)
 	c.refresh(tokens).is(400, "invalid_grant")
 	c.logIn(newBrowser(), app)

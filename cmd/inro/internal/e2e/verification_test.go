@@ -49,6 +49,18 @@ func verificationOf(signature []byte) v1.VerificationRequest {
 	return v1.VerificationRequest{Signature: signature, Document: signingContract}
 }
 
+func TestVerificationOfWhatAnotherServiceAskedFor(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, app, _ := w.enrolled()
+	asker, other := w.signingService(), w.signingService()
+	r := verificationOf(asker.signed(app, signingByURL()).Signature)
+	asker.wantVerdict(r, "valid ok phone")
+	other.wantVerdict(r, "indeterminate signed_for_other_service phone")
+	r.AnyService = true
+	other.wantVerdict(r, "valid ok phone")
+}
+
 func TestVerificationOfWhatOpenSSLSigns(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
