@@ -13,7 +13,7 @@ import (
 	"github.com/inro-pki/inro/internal/keys"
 )
 
-// LoginLifetime is how long a holder has to answer a login and return to the browser.
+// LoginLifetime is how long a holder has, at least, to answer a login and return to the browser.
 const LoginLifetime = 5 * time.Minute
 
 // Faults of logins.
@@ -43,6 +43,11 @@ type Request struct {
 	Task     Task         `json:"task"`
 	Locales  string       `json:"locales,omitempty"` // language tags for the pages, parted by spaces
 	Message  string       `json:"message,omitempty"` // the service's words, for the page and the phone
+
+	// Until lets the login last as long as what it answers, if that is more than LoginLifetime.
+	Until time.Time `json:"until,omitzero"`
+	// Began is set by Start.
+	Began time.Time `json:"began"`
 
 	// Items are released only by the holder's approval on the phone, each time.
 	Items attribute.Items `json:"items,omitempty"`
@@ -91,6 +96,8 @@ type Started struct {
 	Browser keys.Token // for the browser to keep
 	Number  string     // if it was pushed: for the other screen to show
 	Reused  bool       // the browser's session has approved it already
+
+	Lifetime time.Duration
 }
 
 func requestPlace(login id.Login) string { return "logins/" + login.String() }
@@ -99,7 +106,8 @@ func requestPlace(login id.Login) string { return "logins/" + login.String() }
 // request needs no confirmation, it is approved at once. also, if not nil, runs
 // first in the same transaction: if it fails, nothing is started or pushed.
 func (f *Federation) Start(ctx context.Context, r Request, browser *Session, also func(db.Tx, Started) error) (Started, error) {
-	s := Started{ID: id.New[id.Login](), Browser: keys.NewToken()}
+	r.Began = f.base.Now()
+	s := Started{ID: id.New[id.Login](), Browser: keys.NewToken(), Lifetime: max(LoginLifetime, r.Until.Sub(r.Began))}
 	var approval *Approval
 	var signsIn id.Holder
 	if s.Reused = !r.Confirm && !r.Lasting && f.Suffices(browser, r); s.Reused {
@@ -130,7 +138,7 @@ func (f *Federation) Start(ctx context.Context, r Request, browser *Session, als
 		_, err := tx.Exec(ctx, `
 			INSERT INTO logins (id, service_id, browser_hash, challenge, sealed_request, expires_at, pushed_to, approval, signs_in)
 			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
-			s.ID, r.Service, s.Browser.Hash(), rand.Text(), sealed, f.base.Now().Add(LoginLifetime), pushedTo, approval, signsIn)
+			s.ID, r.Service, s.Browser.Hash(), rand.Text(), sealed, r.Began.Add(s.Lifetime), pushedTo, approval, signsIn)
 		if err != nil {
 			return fmt.Errorf("storing a login: %w", err)
 		}

@@ -42,6 +42,26 @@ func (f *Federation) preparePush(ctx context.Context, r *Request) error {
 	return err
 }
 
+// RefuseStranded refuses a pushed login whose holder has no phone left that could
+// answer it, and returns the login as it then is.
+func (f *Federation) RefuseStranded(ctx context.Context, l Login) (Login, error) {
+	if !l.Waiting() {
+		return l, nil
+	}
+	_, err := f.lifecycle.UsableOf(ctx, l.Holder, l.key())
+	if refusal := fault.From(err); refusal == nil || refusal.Class == fault.Unavailable {
+		return l, err
+	}
+	err = f.base.DB.InTx(ctx, func(tx db.Tx) error {
+		if l, err = f.lock(ctx, tx, l.ID); err != nil || !l.Waiting() {
+			return err
+		}
+		l.Refused = true
+		return f.answer(ctx, tx, l, nil, audit.System)
+	})
+	return l, err
+}
+
 // key is the kind of key that answers the request.
 func (r Request) key() kind.Kind {
 	if r.Task == TaskLogin {

@@ -32,7 +32,7 @@ func Register(r chi.Router, browser page.Browser, sandbox bool) {
 	// Android opens this link in the app. A browser gets here only without one.
 	r.Get("/app/logins/{id}", func(w http.ResponseWriter, r *http.Request) {
 		if sandbox {
-			http.Redirect(w, r, "/sandbox/open?link="+url.QueryEscape(browser.URL+r.URL.RequestURI()), http.StatusSeeOther) //nolint:gosec // our own page
+			http.Redirect(w, r, "/sandbox/open?link="+url.QueryEscape(browser.URL+r.URL.RequestURI()), http.StatusSeeOther)
 			return
 		}
 		page.Message(w, r, page.Frame{Title: page.Text{Japanese: "アプリで開いてください", English: "Open this link in the app"}}, page.Text{

@@ -1,7 +1,6 @@
 package service
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -13,7 +12,6 @@ import (
 	v1 "github.com/inro-pki/inro/api/v1"
 	"github.com/inro-pki/inro/federation/consent"
 	"github.com/inro-pki/inro/internal/audit"
-	"github.com/inro-pki/inro/jpki/profile"
 )
 
 // Consent gives services the latest items, and asks holders for their consent to that.
@@ -80,18 +78,9 @@ func (c Consent) withdraw(ctx context.Context, in *consentSubjectInput) (edge.Em
 	return edge.Empty{}, c.Consents.Withdraw(ctx, audit.By("service", service.String()), holder, service)
 }
 
-var latestGenders = map[profile.Sex]string{profile.SexMale: "male", profile.SexFemale: "female"}
-
 func (c Consent) latest(ctx context.Context, in *consentSubjectInput) (v1.LatestItems, error) {
 	given, values, err := c.Consents.Disclose(ctx, edge.Service(ctx), in.Body.Subject)
-	items := v1.LatestItems{Name: values.Name, Address: values.Address, Consent: consentOf(given)}
-	if values.Birth != "" {
-		items.Birthdate = values.Birth.String()
-	}
-	if values.Sex != "" {
-		items.Gender = cmp.Or(latestGenders[values.Sex], "unknown")
-	}
-	return items, err
+	return v1.LatestItems{Name: values.Name, Address: values.Address, Birthdate: values.Birthdate(), Gender: values.Gender(), Consent: consentOf(given)}, err
 }
 
 // begin starts a login for a request that waits, and otherwise says how it ended.
@@ -102,6 +91,11 @@ func (c Consent) begin(w http.ResponseWriter, r *http.Request) {
 	case errors.Is(err, consent.ErrNoRequest) || errors.Is(err, consent.ErrRequestExpired):
 		page.Fail(w, r, err, page.Text{
 			Japanese: "この依頼は有効期限が切れています。サービスの画面からやり直してください。", English: "This request has expired. Start again at the service.",
+		})
+	case errors.Is(err, consent.ErrUnavailable):
+		page.Fail(w, r, err, page.Text{
+			Japanese: "スマートフォンの署名用電子証明書が失効または一時停止しているため、同意できません。アプリで状態を確認してください。",
+			English:  "You cannot consent, because your phone's sign certificate has ended or is on hold. Check it in the app.",
 		})
 	case err != nil:
 		page.Fail(w, r, err)

@@ -56,8 +56,8 @@ type Consent struct {
 type LatestItems struct {
 	Name      string  `json:"name,omitempty"`
 	Address   string  `json:"address,omitempty"`
-	Birthdate string  `json:"birthdate,omitempty" doc:"YYYY-MM-DD. An unknown part is as the certificate has it."`
-	Gender    string  `json:"gender,omitempty" enum:"male,female,unknown"`
+	Birthdate string  `json:"birthdate,omitempty" doc:"As in userinfo: YYYY-MM-DD, or YYYY if the month or day is unknown."`
+	Gender    string  `json:"gender,omitempty" enum:"male,female"`
 	Consent   Consent `json:"consent"`
 }
 

@@ -4,6 +4,7 @@
 package attribute
 
 import (
+	"regexp"
 	"slices"
 	"time"
 
@@ -54,6 +55,25 @@ type Values struct {
 	Sex     profile.Sex   `json:"sex,omitempty"`
 	Over18  *bool         `json:"age_over_18,omitempty"`
 	Over20  *bool         `json:"age_over_20,omitempty"`
+}
+
+var knownYear = regexp.MustCompile(`^([12]\d{3})[0-9A-Z]{4}$`)
+
+// Birthdate is in the form of OpenID Connect Core 5.1, which has the year alone
+// for a partly unknown date, and nothing for a month without its day.
+func (v Values) Birthdate() string {
+	if date, known := v.Birth.Date(); known {
+		return date.Format(time.DateOnly)
+	}
+	if parts := knownYear.FindStringSubmatch(v.Birth.Digits()); parts != nil {
+		return parts[1]
+	}
+	return ""
+}
+
+// Gender is "male", "female" or empty.
+func (v Values) Gender() string {
+	return map[profile.Sex]string{profile.SexMale: "male", profile.SexFemale: "female"}[v.Sex]
 }
 
 // Of returns the values of some items. Ages are as of the given time.

@@ -115,7 +115,7 @@ func checkLatest(ctx context.Context, tx db.Tx, holder id.Holder, l federation.L
 	}
 	var overtaken bool
 	err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM consents WHERE holder_id = $1 AND service_id = $2 AND greatest(given_at, ended_at) > $3)`,
-		holder, l.Service, l.Expires.Add(-federation.LoginLifetime)).Scan(&overtaken)
+		holder, l.Service, l.Began).Scan(&overtaken)
 	if err == nil && overtaken {
 		return ErrOvertaken
 	}

@@ -128,7 +128,7 @@ func (r Request) login() federation.Request {
 	items, _ := attribute.Among(fourItems, r.asked.Items)
 	return federation.Request{
 		Service: r.service, Protocol: protocol, Data: r.ID[:], Task: federation.TaskConsent,
-		Holder: r.asked.Holder, Items: items, Message: r.asked.Message, Locales: r.asked.Locales, Push: r.asked.Push,
+		Holder: r.asked.Holder, Items: items, Message: r.asked.Message, Locales: r.asked.Locales, Push: r.asked.Push, Until: r.Expires,
 	}
 }
 
@@ -187,6 +187,9 @@ func (c *Consents) Begin(ctx context.Context, request RequestID) (State, federat
 	case r.State != Waiting:
 		return r.State, federation.Started{}, nil
 	default:
+		if _, err := c.signCertificate(ctx, r.asked.Holder); err != nil {
+			return "", federation.Started{}, err
+		}
 		started, err := c.federation.Start(ctx, r.login(), nil, nil)
 		return Waiting, started, err
 	}
@@ -195,8 +198,7 @@ func (c *Consents) Begin(ctx context.Context, request RequestID) (State, federat
 // answered takes a refusal. Approve has dealt with an approval.
 func (c *Consents) answered(ctx context.Context, tx db.Tx, l federation.Login) error {
 	r, err := c.load(ctx, tx, RequestID(l.Data), " FOR UPDATE")
-	switch {
-	case err != nil || r.State != Waiting:
+	if err != nil || r.State != Waiting {
 		return err
 	}
 	return settle(ctx, tx, r.ID, Refused)

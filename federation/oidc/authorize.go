@@ -126,6 +126,8 @@ func checkCodeRequest(client *Registration, params url.Values) error {
 		return spec.ErrRequestNotSupported()
 	case params.Get("request_uri") != "":
 		return &Error{ErrorType: "request_uri_not_supported"}
+	case params.Get("registration") != "":
+		return &Error{ErrorType: "registration_not_supported"}
 	case params.Get("response_type") == "":
 		return invalid("response_type is missing")
 	case params.Get("response_type") != string(spec.ResponseTypeCode):

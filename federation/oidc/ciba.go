@@ -131,6 +131,9 @@ func loginGone(err error) bool {
 // completeCIBA offers the grant if the holder has approved, and does nothing while they have not answered.
 func (p *Provider) completeCIBA(ctx context.Context, loginID id.Login, code keys.Token) error {
 	login, err := p.federation.Login(ctx, loginID)
+	if err == nil {
+		login, err = p.federation.RefuseStranded(ctx, login)
+	}
 	var in *federation.SignIn
 	if err == nil {
 		in, err = p.federation.Complete(ctx, login, nil)

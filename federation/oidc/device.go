@@ -133,12 +133,13 @@ func (p *Provider) EnterUserCode(ctx context.Context, typed string, from netip.A
 		return federation.Started{}, ErrUserCode
 	}
 	var hash, sealed []byte
+	var expires time.Time
 	err = p.base.DB.QueryRow(ctx, `
 		WITH found AS (
-			SELECT hash, sealed_request FROM oidc_polls JOIN oidc_clients USING (service_id)
+			SELECT hash, sealed_request, expires_at FROM oidc_polls JOIN oidc_clients USING (service_id)
 			WHERE user_code_hash = $1 AND expires_at > $2 AND service_id IN (SELECT id FROM services WHERE NOT disabled)),
 		given_back AS (UPDATE oidc_guesses SET guesses = guesses - 1 WHERE guesser = $3 AND guesses > 0 AND EXISTS (SELECT FROM found))
-		SELECT hash, sealed_request FROM found`, p.userCodeHash(typed), now, guesser).Scan(&hash, &sealed)
+		SELECT hash, sealed_request, expires_at FROM found`, p.userCodeHash(typed), now, guesser).Scan(&hash, &sealed, &expires)
 	if db.NoRows(err) {
 		return federation.Started{}, ErrUserCode
 	}
@@ -149,6 +150,7 @@ func (p *Provider) EnterUserCode(ctx context.Context, typed string, from netip.A
 	if err != nil {
 		return federation.Started{}, err
 	}
+	pl.Login.Until = expires
 	return p.start(ctx, pl, session, nil)
 }
 

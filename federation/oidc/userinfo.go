@@ -2,13 +2,11 @@ package oidc
 
 import (
 	"context"
-	"regexp"
 
 	spec "github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/inro-pki/inro/federation/attribute"
 	"github.com/inro-pki/inro/internal/keys"
-	"github.com/inro-pki/inro/jpki/profile"
 )
 
 // The errors of RFC 6750 3.1.
@@ -27,8 +25,6 @@ type UserInfo struct {
 	Over18    *bool                `json:"age_over_18,omitempty"`
 	Over20    *bool                `json:"age_over_20,omitempty"`
 }
-
-var genders = map[profile.Sex]spec.Gender{profile.SexMale: "male", profile.SexFemale: "female"}
 
 // UserInfo says whom an access token stands for.
 func (p *Provider) UserInfo(ctx context.Context, token keys.Token) (*UserInfo, error) {
@@ -53,20 +49,6 @@ func (p *Provider) UserInfo(ctx context.Context, token keys.Token) (*UserInfo, e
 	}
 	return &UserInfo{
 		Subject: p.federation.Pseudonym(t.grant.Holder, t.grant.Service), Name: v.Name, Address: spec.UserInfoAddress{Formatted: v.Address},
-		Birthdate: birthdate(v.Birth), Gender: genders[v.Sex], Over18: v.Over18, Over20: v.Over20,
+		Birthdate: v.Birthdate(), Gender: spec.Gender(v.Gender()), Over18: v.Over18, Over20: v.Over20,
 	}, nil
-}
-
-var knownYear = regexp.MustCompile(`^([12]\d{3})[0-9A-Z]{4}$`)
-
-// birthdate has two forms for a partly unknown date: the year alone, and 0000 for
-// the year. There is none for a month without its day.
-func birthdate(b profile.Birth) string {
-	if date, known := b.Date(); known {
-		return date.Format("2006-01-02")
-	}
-	if parts := knownYear.FindStringSubmatch(b.Digits()); parts != nil {
-		return parts[1]
-	}
-	return ""
 }

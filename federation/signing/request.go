@@ -167,6 +167,7 @@ func actor(service id.Service) audit.Actor { return audit.By("service", service.
 func (s Signing) login(title string) federation.Request {
 	return federation.Request{
 		Service: s.Service, Protocol: protocol, Data: s.ID[:], Task: federation.TaskSign, Locales: s.Locales, Message: title, Holder: s.Holder,
+		Until: s.Expires,
 	}
 }
 

@@ -82,6 +82,9 @@ func headersOf(p *v1.Problem) http.Header {
 	switch p.Status {
 	case http.StatusUnauthorized:
 		h.Set("WWW-Authenticate", "Bearer")
+		if p.Code == "client_invalid" { // a service may also send its secret
+			h.Set("WWW-Authenticate", `Basic realm="Inro", Bearer realm="Inro"`)
+		}
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		h.Set("Retry-After", "1")
 	}

@@ -78,7 +78,7 @@ func (b Browser) ToLogin(w http.ResponseWriter, r *http.Request, s federation.St
 		browser = keys.NewToken()
 		b.set(w, b.hostOnly(browserCookie), "/", browser, 0)
 	}
-	b.set(w, loginCookie, LoginPath(s.ID), bound(s.Browser, browser), int(2*federation.LoginLifetime.Seconds()))
+	b.set(w, loginCookie, LoginPath(s.ID), bound(s.Browser, browser), int(2*s.Lifetime.Seconds()))
 	http.Redirect(w, r, LoginPath(s.ID), http.StatusSeeOther)
 }
 

@@ -102,6 +102,9 @@ func (a *App) openLogin(ctx context.Context, login string, key v1.LoginKey) (r R
 		return Request{}, err
 	}
 	cert, err := a.Certificate(kind.Sign)
+	if errors.Is(err, ErrNoKey) && r.Task == v1.TaskConsent {
+		return Request{}, fmt.Errorf("a consent needs a sign certificate: %w", err)
+	}
 	if errors.Is(err, ErrNoKey) {
 		return r, nil
 	}

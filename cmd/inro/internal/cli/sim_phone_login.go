@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -74,7 +75,7 @@ func (c *phoneApprove) Run(call *caller) error {
 			if err != nil {
 				return err
 			}
-			shown.Document, lines = &document, slices.Concat(lines, []string{document.Title}, strings.FieldsFunc(document.Text, isNewline))
+			shown.Document, lines = &document, slices.Concat(lines, strings.FieldsFunc(document.Text, isNewline))
 		}
 		if !call.json {
 			if err := show(call, shown, lines...); err != nil {
@@ -117,7 +118,7 @@ func itemLines(r phone.Request) []string {
 	}
 	v := r.Values
 	values := map[attribute.Item]string{
-		attribute.Name: v.Name, attribute.Address: v.Address, attribute.Birthdate: v.Birth.String(), attribute.Gender: string(v.Sex),
+		attribute.Name: v.Name, attribute.Address: v.Address, attribute.Birthdate: v.Birth.String(), attribute.Gender: cmp.Or(v.Gender(), "unknown"),
 		attribute.Over18: answer(v.Over18), attribute.Over20: answer(v.Over20),
 	}
 	var lines []string
@@ -125,6 +126,8 @@ func itemLines(r phone.Request) []string {
 		value := "(withheld)"
 		if item := attribute.Item(name); slices.Contains(r.Release, item) {
 			value = values[item]
+		} else if r.SignKey == "" {
+			value = "(no sign certificate)"
 		}
 		lines = append(lines, "  "+name+": "+value)
 	}

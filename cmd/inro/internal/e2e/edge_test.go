@@ -85,6 +85,7 @@ func TestEveryOperatorRouteNeedsItsToken(t *testing.T) {
 				if strings.HasPrefix(path, "/v1/service/") {
 					w.wantProblem(with(token), 401, "client_invalid")
 					w.wantProblem(with(w.operator.Token), 401, "client_invalid")
+					w.contains(with(token).Header.Get("WWW-Authenticate"), "Basic ", "Bearer ")
 				} else {
 					w.wantProblem(with(token), 401, "token_invalid")
 				}

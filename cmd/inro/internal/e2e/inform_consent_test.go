@@ -142,6 +142,24 @@ func TestADelayedConsentDoesNotUndoAWithdrawal(t *testing.T) {
 	bank.wantNoItems(subject, "consent_missing")
 }
 
+func TestAConsentPageLastsAsLongAsItsRequest(t *testing.T) {
+	t.Parallel()
+	w, ctx := newWorld(t), t.Context()
+	card, app, _ := w.enrolled()
+	bank := w.informed(v1.EntitledToLatestItems)
+	ask := v1.ConsentAsk{Subject: bank.subject(app), Items: []string{"address"}}
+	b := newBrowser()
+	l := login{w, b, must(b.Open(ctx, must(bank.api.AskConsent(ctx, ask)).URL))}
+	w.clock.Advance(29 * time.Minute)
+	w.ok(app.ApproveConsent(ctx, must(app.Open(ctx, must(l.Link()))), secrets.Sign))
+	w.contains(l.reload().HTML, "同意を受け付けました")
+
+	// A holder who can no longer sign is told on arrival.
+	late := must(bank.api.AskConsent(ctx, ask))
+	w.ok(w.counter.Move(ctx, card, "見本県転居市１番"))
+	w.contains(must(b.Open(ctx, late.URL)).HTML, "items_unavailable", "同意できません")
+}
+
 func TestConsentInTheBrowser(t *testing.T) {
 	t.Parallel()
 	w, ctx := newWorld(t), t.Context()

@@ -270,3 +270,18 @@ func TestOIDCBackchannelAuthentication(t *testing.T) {
 	poll(c, r).is(400, "access_denied")
 	ask().is(403, "access_denied")
 }
+
+func TestAHoldEndsAWaitingCIBARequest(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	card, app, certs := w.enrolled()
+	c := w.oidcClient(v1.ClientRequest{GrantTypes: oidcAllGrants})
+	subject := w.oidcClaims(c.logIn(newBrowser(), app)).get("sub")
+	r := c.post(provider.CIBAPath, "scope", "openid", "login_hint", subject).good()
+	must(w.operator.HoldCertificate(t.Context(), hexSerial(certs.Auth)))
+	c.token(v1.GrantCIBA, "auth_req_id", r.get("auth_req_id")).is(400, "access_denied")
+	w.ok(app.Resume(t.Context(), byCard(card), secrets))
+	if waiting := must(app.Pushed(t.Context())); len(waiting) > 0 {
+		t.Errorf("lifting the hold brought back %+v", waiting)
+	}
+}

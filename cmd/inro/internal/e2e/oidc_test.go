@@ -180,6 +180,7 @@ func TestBadAuthorizationRequests(t *testing.T) {
 		{"invalid_request", open("nonce", "a", "b")}, {"invalid_request", open("nonce", strings.Repeat("n", 3000))},
 		{"unsupported_response_type", open("response_type", "token")}, {"invalid_scope", open("scope", "profile")},
 		{"login_required", open("prompt", "none")}, {"request_not_supported", open("request", "a.b.c")},
+		{"registration_not_supported", open("registration", "{}")},
 	} {
 		if got := must(url.Parse(c.page.Location)).Query(); !strings.HasPrefix(c.page.Location, callback) || got.Get("error") != c.want || got.Get("state") == "" {
 			t.Errorf("%.200s went to %q, want %s", c.page.URL, c.page.Location, c.want)

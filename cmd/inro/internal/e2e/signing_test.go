@@ -134,6 +134,18 @@ func TestSigningInTheBrowserGivesCAdES(t *testing.T) {
 	}
 }
 
+func TestSigningLeavesTimeToRead(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, app, _ := w.enrolled()
+	s := w.signingService()
+	signing := s.ask(signingByURL())
+	l, request := s.visit(signing, app)
+	w.clock.Advance(14 * time.Minute)
+	w.ok(app.ApproveDocument(t.Context(), request, secrets.Sign))
+	w.contains(l.reload().Location, "signing_id="+signing.ID)
+}
+
 func TestSigningByPush(t *testing.T) {
 	t.Parallel()
 	w, ctx := newWorld(t), t.Context()
