@@ -102,7 +102,7 @@ func start(ctx context.Context, dir string, opts options) (_ *Cluster, err error
 	if err != nil {
 		return nil, err
 	}
-	undo = append(undo, srv.supervise(context.WithoutCancel(ctx), proc, sock))
+	undo = append(undo, srv.supervise(context.WithoutCancel(ctx), proc))
 
 	if err := ensureDatabase(ctx, sock); err != nil {
 		return nil, err

@@ -77,6 +77,18 @@ func (s *server) args() []string {
 
 // launch returns a server process that accepts connections.
 func (s *server) launch(ctx context.Context, sock *socket) (*process, error) {
+	proc, err := s.spawn(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.awaitReady(ctx, proc, sock); err != nil {
+		proc.abort()
+		return nil, err
+	}
+	return proc, nil
+}
+
+func (s *server) spawn(ctx context.Context) (*process, error) {
 	lock, err := s.home.lockServer(ctx)
 	if err != nil {
 		return nil, err
@@ -90,17 +102,9 @@ func (s *server) launch(ctx context.Context, sock *socket) (*process, error) {
 			return nil, fmt.Errorf("removing a stale pid file: %w", err)
 		}
 	}
-	proc, err := invocation{
+	return invocation{
 		program: s.programs.path("postgres"), args: s.args(), dataDir: s.home.dataDir(), as: s.account, lock: lock, log: s.home.log,
 	}.start()
-	if err != nil {
-		return nil, err
-	}
-	if err := s.awaitReady(ctx, proc, sock); err != nil {
-		proc.abort()
-		return nil, err
-	}
-	return proc, nil
 }
 
 // awaitReady has no deadline of its own, because crash recovery has none.
@@ -120,11 +124,11 @@ func (s *server) awaitReady(ctx context.Context, proc *process, sock *socket) er
 }
 
 // supervise keeps the server running until the returned function is called.
-func (s *server) supervise(ctx context.Context, proc *process, sock *socket) (stop func() error) {
+func (s *server) supervise(ctx context.Context, proc *process) (stop func() error) {
 	running, cancel := context.WithCancel(ctx)
 	result := make(chan error, 1)
 	go func() {
-		last := s.keepRunning(running, proc, sock)
+		last := s.keepRunning(running, proc)
 		result <- errors.Join(s.shutDown(last), s.home.awaitVacant(ctx))
 	}()
 	return func() error {
@@ -133,8 +137,10 @@ func (s *server) supervise(ctx context.Context, proc *process, sock *socket) (st
 	}
 }
 
-// keepRunning replaces each process that ends, and returns the last one.
-func (s *server) keepRunning(ctx context.Context, proc *process, sock *socket) *process {
+// keepRunning replaces each process that ends, and returns the last one. It does
+// not wait for one to be ready: clients may be in before we notice, and a stop
+// must then be an orderly one.
+func (s *server) keepRunning(ctx context.Context, proc *process) *process {
 	for {
 		select {
 		case <-ctx.Done():
@@ -147,7 +153,7 @@ func (s *server) keepRunning(ctx context.Context, proc *process, sock *socket) *
 		case <-time.After(restartDelay):
 		}
 		s.home.log.note("restarting the server", proc.exit())
-		if next, err := s.launch(ctx, sock); err != nil {
+		if next, err := s.spawn(ctx); err != nil {
 			s.home.log.note("the restart failed", err)
 		} else {
 			proc = next
