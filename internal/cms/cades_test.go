@@ -20,9 +20,9 @@ func TestDocumentsAreCAdESWithEveryKey(t *testing.T) {
 			}
 
 			w := newWorkspace(t, signer)
-			w.write("message", der)
-			w.write("content", application)
-			w.openssl("cms -verify -cades -binary -inform DER -in message -content content -CAfile ca.pem -out verified")
+			w.Put("message", der)
+			w.Put("content", application)
+			w.OpenSSL("cms -verify -cades -binary -inform DER -in message -content content -CAfile ca.pem -out verified")
 		})
 	}
 }

@@ -8,10 +8,7 @@ import (
 	"crypto/rsa"
 	"crypto/x509"
 	"crypto/x509/pkix"
-	"encoding/pem"
 	"errors"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -94,45 +91,21 @@ func padded(t tag.Tag, content []byte) []byte {
 }
 
 // A workspace is a folder in which OpenSSL runs.
-type workspace struct {
-	t   *testing.T
-	dir string
-}
+type workspace struct{ testenv.Folder }
 
 // newWorkspace holds ca.pem, signer.pem and their keys.
 func newWorkspace(t *testing.T, signer party) workspace {
-	w := workspace{t, t.TempDir()}
-	for name, p := range map[string]party{"ca": ca(), "signer": signer} {
-		w.write(name+".pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: p.cert.Raw}))
-		w.write(name+".key", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(p.key))}))
-	}
+	w := workspace{testenv.NewFolder(t)}
+	w.PutPair("ca", ca().cert, ca().key)
+	w.PutPair("signer", signer.cert, signer.key)
 	return w
-}
-
-func (w workspace) write(name string, data []byte) {
-	w.t.Helper()
-	if err := os.WriteFile(filepath.Join(w.dir, name), data, 0o600); err != nil {
-		w.t.Fatal(err)
-	}
-}
-
-func (w workspace) read(name string) []byte { return must(os.ReadFile(filepath.Join(w.dir, name))) }
-
-func (w workspace) openssl(command string) string {
-	w.t.Helper()
-	out, err := testenv.OpenSSL(w.t, w.dir, strings.Fields(command)...)
-	if err != nil {
-		w.t.Fatalf("openssl %s: %v\n%s", command, err, out)
-	}
-	return out
 }
 
 // sign returns what `openssl cms -sign` makes of content.
 func (w workspace) sign(content []byte, options string) []byte {
-	w.t.Helper()
-	w.write("content", content)
-	w.openssl("cms -sign -binary -in content -out message -outform DER -signer signer.pem -inkey signer.key " + options)
-	return w.read("message")
+	w.Put("content", content)
+	w.OpenSSL("cms -sign -binary -in content -out message -outform DER -signer signer.pem -inkey signer.key " + options)
+	return w.Get("message")
 }
 
 // wantError demands an error of this kind that mentions cause, or none if kind is nil.

@@ -68,11 +68,11 @@ func TestParseRefusesMessagesByOpenSSL(t *testing.T) {
 		_, err := Parse(w.sign(application, tc.options))
 		wantError(t, err, tc.want, tc.cause)
 	}
-	w.openssl("crl2pkcs7 -nocrl -certfile signer.pem -out message")
-	_, err := Parse(w.read("message"))
+	w.OpenSSL("crl2pkcs7 -nocrl -certfile signer.pem -out message")
+	_, err := Parse(w.Get("message"))
 	wantError(t, err, ErrMalformed, "no signer")
-	w.openssl("cms -encrypt -aes128 -in content -outform DER -out message signer.pem")
-	_, err = Parse(w.read("message"))
+	w.OpenSSL("cms -encrypt -aes128 -in content -outform DER -out message signer.pem")
+	_, err = Parse(w.Get("message"))
 	wantError(t, err, ErrUnsupported, "not signed data")
 }
 

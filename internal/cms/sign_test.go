@@ -44,18 +44,18 @@ func TestOpenSSLAcceptsOurMessages(t *testing.T) {
 				wantError(t, must(Parse(der)).Verify(application), nil, "")
 
 				w := newWorkspace(t, signer)
-				w.write("message", der)
-				w.write("content", application)
+				w.Put("message", der)
+				w.Put("content", application)
 				verify := "cms -verify -binary -inform DER -in message -CAfile ca.pem -out verified"
 				if detached {
 					verify += " -content content"
 				}
-				w.openssl(verify)
-				if got := w.read("verified"); !bytes.Equal(got, application) {
+				w.OpenSSL(verify)
+				if got := w.Get("verified"); !bytes.Equal(got, application) {
 					t.Errorf("OpenSSL read %q", got)
 				}
-				w.openssl("cms -cmsout -inform DER -in message -outform DER -out recoded")
-				if !bytes.Equal(w.read("recoded"), der) {
+				w.OpenSSL("cms -cmsout -inform DER -in message -outform DER -out recoded")
+				if !bytes.Equal(w.Get("recoded"), der) {
 					t.Error("OpenSSL encodes the message differently, so it is not DER")
 				}
 			})
@@ -67,8 +67,8 @@ func TestSigningTimeIsTheGivenOne(t *testing.T) {
 	signer := holders["P-256"]()
 	w := newWorkspace(t, signer)
 	printed := func(at time.Time) string {
-		w.write("message", signer.sign(SignOptions{Time: at}))
-		return w.openssl("cms -cmsout -print -inform DER -in message")
+		w.Put("message", signer.sign(SignOptions{Time: at}))
+		return w.OpenSSL("cms -cmsout -print -inform DER -in message")
 	}
 	tokyo := time.FixedZone("JST", 9*60*60)
 	for year, want := range map[int]string{

@@ -57,8 +57,8 @@ func TestVerifyJudgesSignedAttributes(t *testing.T) {
 			wantError(t, must(Parse(der)).Verify(application), tc.want, tc.cause)
 			if tc.want == nil {
 				w := newWorkspace(t, signer)
-				w.write("message", der)
-				w.openssl("cms -verify -binary -inform DER -in message -CAfile ca.pem")
+				w.Put("message", der)
+				w.OpenSSL("cms -verify -binary -inform DER -in message -CAfile ca.pem")
 			}
 		})
 	}

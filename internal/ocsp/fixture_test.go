@@ -8,11 +8,8 @@ import (
 	"crypto/rsa"
 	"crypto/x509"
 	"crypto/x509/pkix"
-	"encoding/pem"
 	"errors"
 	"math/big"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -75,38 +72,12 @@ func good(id CertID) Answer {
 	return Answer{ID: id, Status: Good, ThisUpdate: now, NextUpdate: now.Add(time.Hour)}
 }
 
-// A workspace is a folder in which OpenSSL runs.
-type workspace struct {
-	t   *testing.T
-	dir string
-}
-
 // newWorkspace holds ca.pem, signer.pem and their keys.
-func newWorkspace(t *testing.T, ca, signer party) workspace {
-	w := workspace{t, t.TempDir()}
-	for name, p := range map[string]party{"ca": ca, "signer": signer} {
-		w.write(name+".pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: p.cert.Raw}))
-		w.write(name+".key", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(p.key))}))
-	}
+func newWorkspace(t *testing.T, ca, signer party) testenv.Folder {
+	w := testenv.NewFolder(t)
+	w.PutPair("ca", ca.cert, ca.key)
+	w.PutPair("signer", signer.cert, signer.key)
 	return w
-}
-
-func (w workspace) write(name string, data []byte) {
-	w.t.Helper()
-	if err := os.WriteFile(filepath.Join(w.dir, name), data, 0o600); err != nil {
-		w.t.Fatal(err)
-	}
-}
-
-func (w workspace) read(name string) []byte { return must(os.ReadFile(filepath.Join(w.dir, name))) }
-
-func (w workspace) openssl(command string) string {
-	w.t.Helper()
-	out, err := testenv.OpenSSL(w.t, w.dir, strings.Fields(command)...)
-	if err != nil {
-		w.t.Fatalf("openssl %s: %v\n%s", command, err, out)
-	}
-	return out
 }
 
 // wantError demands an error of this kind that mentions cause, or none if kind is nil.

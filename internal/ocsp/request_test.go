@@ -50,8 +50,8 @@ func TestRequestsByOpenSSL(t *testing.T) {
 		{"-sha3-256", 0, true},
 		{"-signer signer.pem -signkey signer.key", crypto.SHA1, true},
 	} {
-		w.openssl("ocsp -issuer ca.pem " + tc.options + " -serial 1 -serial 0x80 -reqout req.der")
-		req, err := ParseRequest(w.read("req.der"))
+		w.OpenSSL("ocsp -issuer ca.pem " + tc.options + " -serial 1 -serial 0x80 -reqout req.der")
+		req, err := ParseRequest(w.Get("req.der"))
 		if err != nil || len(req.IDs) != 2 || (req.Nonce != nil) != tc.nonce {
 			t.Fatalf("%q: got %+v, %v", tc.options, req, err)
 		}

@@ -20,21 +20,21 @@ func TestOpenSSLAcceptsOurResponses(t *testing.T) {
 		for role, signer := range map[string]party{"issuer": ca, "delegate": ca.delegate(newKey())} {
 			t.Run(kind+" "+role, func(t *testing.T) {
 				w := newWorkspace(t, ca, signer)
-				w.openssl("ocsp " + ids + " -reqout req.der")
-				req := must(ParseRequest(w.read("req.der")))
+				w.OpenSSL("ocsp " + ids + " -reqout req.der")
+				req := must(ParseRequest(w.Get("req.der")))
 				revokedAt := time.Date(2024, 1, 2, 9, 0, 0, 5, tokyo)
-				w.write("resp.der", must(Sign([]Answer{
+				w.Put("resp.der", must(Sign([]Answer{
 					good(req.IDs[0]),
 					{ID: req.IDs[1], Status: Revoked, Reason: 6, RevokedAt: revokedAt, ThisUpdate: now},
 					{ID: req.IDs[2], Status: Revoked, RevokedAt: revokedAt, ThisUpdate: now},
 					{ID: req.IDs[3], ThisUpdate: now.In(tokyo)},
 				}, req.Nonce, now, signer.cert, signer.key)))
 
-				out := w.openssl("ocsp -reqin req.der -respin resp.der -CAfile ca.pem")
+				out := w.OpenSSL("ocsp -reqin req.der -respin resp.der -CAfile ca.pem")
 				if strings.TrimSpace(out) != "Response verify OK" {
 					t.Errorf("with the nonce: %s", out)
 				}
-				out = w.openssl("ocsp " + ids + " -no_nonce -respin resp.der -CAfile ca.pem")
+				out = w.OpenSSL("ocsp " + ids + " -no_nonce -respin resp.der -CAfile ca.pem")
 				for _, want := range []string{
 					"1: good", "2: revoked", "3: revoked", "4: unknown",
 					"Reason: certificateHold", "Revocation Time: Jan  2 00:00:00 2024 GMT",
@@ -60,8 +60,8 @@ func TestResponseEchoesCertIDAndNonce(t *testing.T) {
 		t.Error("the CertID was re-encoded")
 	}
 	w := newWorkspace(t, ca, ca)
-	w.write("resp.der", der)
-	out := strings.Join(strings.Fields(w.openssl("ocsp -respin resp.der -resp_text -noverify")), " ")
+	w.Put("resp.der", der)
+	out := strings.Join(strings.Fields(w.OpenSSL("ocsp -respin resp.der -resp_text -noverify")), " ")
 	if !strings.Contains(out, "Response Extensions: OCSP Nonce: 6120726177206E6F6E6365") {
 		t.Errorf("no non-critical nonce at response level in: %s", out)
 	}
@@ -71,8 +71,8 @@ func TestFailures(t *testing.T) {
 	ca := newCA(p256())
 	w := newWorkspace(t, ca, ca)
 	for _, f := range []Failure{MalformedRequest, InternalError, TryLater, Unauthorized} {
-		w.write("resp.der", f.Response())
-		out, _ := testenv.OpenSSL(t, w.dir, "ocsp", "-respin", "resp.der")
+		w.Put("resp.der", f.Response())
+		out, _ := testenv.OpenSSL(t, w.Dir, "ocsp", "-respin", "resp.der")
 		if !strings.Contains(out, "Responder Error: "+strings.ToLower(f.String())) {
 			t.Errorf("%s is read as: %s", f, out)
 		}

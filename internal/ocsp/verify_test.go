@@ -41,11 +41,11 @@ func TestResponsesByOpenSSL(t *testing.T) {
 			ca := newCA(keyKinds[tc.key]())
 			w := newWorkspace(t, ca, ca.delegate(keyKinds[tc.key]()))
 			req := must(NewRequest(ca.id(1), must(NewCertID(ca.cert, big.NewInt(2), crypto.SHA256)), ca.id(3)))
-			w.write("index.txt", []byte(index))
-			w.write("req.der", must(req.Marshal()))
-			w.openssl("ocsp -index index.txt -CA ca.pem -reqin req.der -respout resp.der " + tc.options)
+			w.Put("index.txt", []byte(index))
+			w.Put("req.der", must(req.Marshal()))
+			w.OpenSSL("ocsp -index index.txt -CA ca.pem -reqin req.der -respout resp.der " + tc.options)
 
-			got, err := Verify(w.read("resp.der"), req, ca.cert, time.Now(), time.Minute)
+			got, err := Verify(w.Get("resp.der"), req, ca.cert, time.Now(), time.Minute)
 			wantError(t, err, tc.want, tc.cause)
 			if err != nil {
 				return
@@ -54,7 +54,7 @@ func TestResponsesByOpenSSL(t *testing.T) {
 				got[1].Reason != 1 || !got[1].RevokedAt.Equal(time.Date(2024, 1, 2, 3, 4, 5, 0, time.UTC)) {
 				t.Errorf("got %+v", got)
 			}
-			_, err = Verify(w.read("resp.der"), must(NewRequest(req.IDs...)), ca.cert, time.Now(), time.Minute)
+			_, err = Verify(w.Get("resp.der"), must(NewRequest(req.IDs...)), ca.cert, time.Now(), time.Minute)
 			wantError(t, err, ErrStale, "nonce")
 		})
 	}
