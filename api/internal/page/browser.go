@@ -6,6 +6,7 @@ import (
 
 	"github.com/inro-pki/inro/api/internal/edge"
 	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/internal/bilingual"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
@@ -72,7 +73,7 @@ func LoginPath(login id.Login) string { return "/login/" + login.String() }
 
 // ToLogin sends the browser to the page of a login that it has just started.
 func (b Browser) ToLogin(w http.ResponseWriter, r *http.Request, s federation.Started) {
-	languageOf(w, r, "") // keeps a choice that this request made
+	bilingual.Of(w, r, "") // keeps a choice that this request made
 	browser := cookie(r, b.hostOnly(browserCookie))
 	if browser == "" {
 		browser = keys.NewToken()

@@ -9,76 +9,32 @@ import (
 	"html/template"
 	"io/fs"
 	"net/http"
-	"slices"
 	"strings"
-	"time"
-
-	"golang.org/x/text/language"
 
 	"github.com/inro-pki/inro/api/internal/edge"
 	"github.com/inro-pki/inro/federation/attribute"
-	"github.com/inro-pki/inro/internal/clock"
+	"github.com/inro-pki/inro/internal/bilingual"
 )
 
 // Text is words in both languages.
-type Text struct{ Japanese, English string }
-
-// A Language is "ja" or "en". Templates write {{.T "日本語" "English"}}.
-type Language string
-
-var matcher = language.NewMatcher([]language.Tag{language.Japanese, language.English})
-
-const languageCookie = "inro_language"
-
-// languageOf prefers the reader's own choice, then the service's, then the browser's.
-func languageOf(w http.ResponseWriter, r *http.Request, locales string) Language {
-	chosen := r.URL.Query().Get("lang")
-	if chosen == "ja" || chosen == "en" {
-		http.SetCookie(w, &http.Cookie{Name: languageCookie, Value: chosen, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode}) //nolint:gosec // a preference
-	} else if cookie, err := r.Cookie(languageCookie); err == nil {
-		chosen = cookie.Value
-	}
-	_, i := language.MatchStrings(matcher, slices.Concat([]string{chosen}, strings.Fields(locales), []string{r.Header.Get("Accept-Language")})...)
-	return []Language{"ja", "en"}[i]
-}
-
-// T picks the words in this language.
-func (l Language) T(japanese, english string) string {
-	if l == "ja" {
-		return japanese
-	}
-	return english
-}
-
-// Say is T for a Text.
-func (l Language) Say(t Text) string { return l.T(t.Japanese, t.English) }
-
-// Day writes a date as it is in Japan.
-func (l Language) Day(t time.Time) string {
-	return t.In(clock.JST).Format(l.T("2006年1月2日", "2 Jan 2006"))
-}
-
-// Time writes a date and time as they are in Japan.
-func (l Language) Time(t time.Time) string {
-	return l.Day(t) + t.In(clock.JST).Format(l.T(" 15:04", ", 15:04 JST"))
-}
+type Text = bilingual.Text
 
 var itemNames = map[attribute.Item]Text{
-	attribute.Name: {"氏名", "Name"}, attribute.Address: {"住所", "Address"},
-	attribute.Birthdate: {"生年月日", "Date of birth"}, attribute.Gender: {"性別", "Sex"},
-	attribute.Over18: {"18歳以上かどうか", "Whether you are 18 or over"}, attribute.Over20: {"20歳以上かどうか", "Whether you are 20 or over"},
+	attribute.Name: {Japanese: "氏名", English: "Name"}, attribute.Address: {Japanese: "住所", English: "Address"},
+	attribute.Birthdate: {Japanese: "生年月日", English: "Date of birth"}, attribute.Gender: {Japanese: "性別", English: "Sex"},
+	attribute.Over18: {Japanese: "18歳以上かどうか", English: "Whether you are 18 or over"}, attribute.Over20: {Japanese: "20歳以上かどうか", English: "Whether you are 20 or over"},
 }
 
 // Item names an item.
-func (l Language) Item(item attribute.Item) string { return l.Say(itemNames[item]) }
+func (v View[T]) Item(item attribute.Item) string { return v.Say(itemNames[item]) }
 
 // Items names several.
-func (l Language) Items(items attribute.Items) string {
+func (v View[T]) Items(items attribute.Items) string {
 	names := make([]string, len(items))
 	for i, item := range items {
-		names[i] = l.Item(item)
+		names[i] = v.Item(item)
 	}
-	return strings.Join(names, l.T("、", ", "))
+	return strings.Join(names, v.T("、", ", "))
 }
 
 // A Frame is what the layout needs.
@@ -91,7 +47,7 @@ type Frame struct {
 
 // A View is a template's data. The page's own is in Data.
 type View[T any] struct {
-	Language
+	bilingual.Language
 	Frame
 	Switch string // the address of this page in the other language, if it has one
 	Data   T
@@ -108,7 +64,7 @@ func Templates(files fs.FS, pattern string) *template.Template {
 
 // Render answers with a page.
 func Render[T any](w http.ResponseWriter, r *http.Request, t *template.Template, name string, frame Frame, data T) {
-	view := View[T]{Language: languageOf(w, r, frame.Locales), Frame: frame, Data: data}
+	view := View[T]{Language: bilingual.Of(w, r, frame.Locales), Frame: frame, Data: data}
 	if r.Method == http.MethodGet {
 		query := r.URL.Query()
 		query.Set("lang", view.T("en", "ja"))
@@ -137,17 +93,17 @@ func Message(w http.ResponseWriter, r *http.Request, frame Frame, text Text) {
 }
 
 var (
-	expired       = Text{"この手続きは有効期限が切れています。サービスの画面からやり直してください。", "This has expired. Start again at the service."}
-	misconfigured = Text{"サービスの設定に誤りがあります。サービスの提供者にお問い合わせください。", "The service is not set up correctly. Please tell its provider."}
-	failed        = Text{"問題が発生しました。しばらくしてからやり直してください。", "Something went wrong. Please try again later."}
+	expired       = Text{Japanese: "この手続きは有効期限が切れています。サービスの画面からやり直してください。", English: "This has expired. Start again at the service."}
+	misconfigured = Text{Japanese: "サービスの設定に誤りがあります。サービスの提供者にお問い合わせください。", English: "The service is not set up correctly. Please tell its provider."}
+	failed        = Text{Japanese: "問題が発生しました。しばらくしてからやり直してください。", English: "Something went wrong. Please try again later."}
 
 	explanations = map[string]Text{
 		"login_expired": expired, "login_not_found": expired, "client_unknown": misconfigured, "service_disabled": misconfigured,
 		"redirect_uri_unregistered": misconfigured,
-		"login_answered":            {"この手続きはすでに完了しています。", "This has already finished."},
+		"login_answered":            {Japanese: "この手続きはすでに完了しています。", English: "This has already finished."},
 		"login_other_browser": {
-			"この手続きは別のブラウザで開始されたか、Cookieが無効になっています。サービスの画面からやり直してください。",
-			"This was started in another browser, or cookies are off. Start again at the service.",
+			Japanese: "この手続きは別のブラウザで開始されたか、Cookieが無効になっています。サービスの画面からやり直してください。",
+			English:  "This was started in another browser, or cookies are off. Start again at the service.",
 		},
 	}
 )
@@ -157,5 +113,5 @@ var (
 func Fail(w http.ResponseWriter, r *http.Request, err error, explanation ...Text) {
 	problem := edge.Explain(r.Context(), err)
 	text := cmp.Or(append(explanation, explanations[problem.Code], failed)...)
-	Render(w, r, messages, "message", Frame{Title: Text{"手続きを続けられません", "This cannot go on"}, Status: problem.Status}, message{text, problem.Code})
+	Render(w, r, messages, "message", Frame{Title: Text{Japanese: "手続きを続けられません", English: "This cannot go on"}, Status: problem.Status}, message{text, problem.Code})
 }

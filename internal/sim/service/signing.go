@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	v1 "github.com/inro-pki/inro/api/v1"
+	"github.com/inro-pki/inro/internal/bilingual"
 	"github.com/inro-pki/inro/internal/sim/internal/view"
 )
 
@@ -18,7 +19,7 @@ var signingFailed = view.Words("署名を受け取れませんでした。", "Th
 // requestSignature sends the browser to Inro's page or, for a visitor who chose
 // that, pushes the request to their phone.
 func (rp service) requestSignature(w http.ResponseWriter, r *http.Request) {
-	language := view.LanguageOf(w, r)
+	language := bilingual.Of(w, r, "")
 	request := v1.SigningRequest{
 		Title: language.T("利用カード申込書", "Library card application"), Text: applicationForm, Document: []byte(applicationForm),
 	}

@@ -9,58 +9,16 @@ import (
 	"io/fs"
 	"net/http"
 	"strings"
-	"time"
 
-	"golang.org/x/text/language"
-
-	"github.com/inro-pki/inro/internal/clock"
+	"github.com/inro-pki/inro/internal/bilingual"
 	"github.com/inro-pki/inro/internal/sim/internal/web"
 )
 
 // Text is words in both languages.
-type Text struct {
-	Japanese string `json:"ja"`
-	English  string `json:"en"`
-}
+type Text = bilingual.Text
 
 // Words makes a Text.
-func Words(japanese, english string) Text { return Text{japanese, english} }
-
-// A Language is "ja" or "en". Templates write {{.T "日本語" "English"}}.
-type Language string
-
-// languageCookie is also that of Inro's own pages, so one choice holds for all.
-const languageCookie = "inro_language"
-
-var matcher = language.NewMatcher([]language.Tag{language.Japanese, language.English})
-
-// LanguageOf prefers the reader's own choice, which it remembers, to the browser's.
-func LanguageOf(w http.ResponseWriter, r *http.Request) Language {
-	chosen := r.URL.Query().Get("lang")
-	if chosen == "ja" || chosen == "en" {
-		http.SetCookie(w, &http.Cookie{Name: languageCookie, Value: chosen, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode}) //nolint:gosec // a preference
-	} else if cookie, err := r.Cookie(languageCookie); err == nil {
-		chosen = cookie.Value
-	}
-	_, i := language.MatchStrings(matcher, chosen, r.Header.Get("Accept-Language"))
-	return []Language{"ja", "en"}[i]
-}
-
-// T picks the words in this language.
-func (l Language) T(japanese, english string) string {
-	if l == "ja" {
-		return japanese
-	}
-	return english
-}
-
-// Say is T for a Text.
-func (l Language) Say(t Text) string { return l.T(t.Japanese, t.English) }
-
-// Day writes a date as it is in Japan.
-func (l Language) Day(t time.Time) string {
-	return t.In(clock.JST).Format(l.T("2006年1月2日", "2 Jan 2006"))
-}
+func Words(japanese, english string) Text { return Text{Japanese: japanese, English: english} }
 
 // A Frame is what the layout needs.
 type Frame struct {
@@ -71,7 +29,7 @@ type Frame struct {
 }
 
 type page[T any] struct {
-	Language
+	bilingual.Language
 	Frame
 	Data T
 }
@@ -97,7 +55,7 @@ func Templates(files fs.FS, pattern string) *template.Template {
 // Render answers with a page. The template finds data in .Data.
 func Render[T any](w http.ResponseWriter, r *http.Request, t *template.Template, name string, frame Frame, data T) {
 	var html bytes.Buffer
-	if err := t.ExecuteTemplate(&html, name, page[T]{LanguageOf(w, r), frame, data}); err != nil {
+	if err := t.ExecuteTemplate(&html, name, page[T]{bilingual.Of(w, r, ""), frame, data}); err != nil {
 		web.Fail(w, err)
 		return
 	}
