@@ -3,8 +3,8 @@ package consent
 import (
 	"context"
 	"fmt"
+	"net/url"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/inro-pki/inro/federation"
@@ -15,6 +15,7 @@ import (
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
+	"github.com/inro-pki/inro/internal/outbound"
 )
 
 // Faults of requests for consent.
@@ -221,9 +222,5 @@ func (c *Consents) finish(ctx context.Context, l federation.Login, _ *federation
 	if err != nil || !slices.Contains(terms.ReturnURLs, r.asked.ReturnURL) {
 		return r.URL, err
 	}
-	separator := "?"
-	if strings.Contains(r.asked.ReturnURL, "?") {
-		separator = "&"
-	}
-	return r.asked.ReturnURL + separator + "consent_request=" + r.ID.String(), nil
+	return outbound.WithQuery(r.asked.ReturnURL, url.Values{"consent_request": {r.ID.String()}}), nil
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
+	"github.com/inro-pki/inro/internal/outbound"
 )
 
 // Faults of a request whose sender is in doubt. They are shown to the person,
@@ -175,7 +176,7 @@ func (p *Provider) respond(r request, params url.Values) string {
 	if r.State != "" && len(r.State) <= maxParameter {
 		params.Set("state", r.State)
 	}
-	return withQuery(r.RedirectURI, params)
+	return outbound.WithQuery(r.RedirectURI, params)
 }
 
 func (p *Provider) refuse(r request, refusal *Error) string {

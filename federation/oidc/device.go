@@ -19,6 +19,7 @@ import (
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
 	"github.com/inro-pki/inro/internal/keys"
+	"github.com/inro-pki/inro/internal/outbound"
 )
 
 // The device flow: RFC 8628.
@@ -98,7 +99,7 @@ func (p *Provider) AuthorizeDevice(ctx context.Context, call Call) (*spec.Device
 			uri := p.base.URL + UserCodePath
 			return &spec.DeviceAuthorizationResponse{
 				DeviceCode: string(code), UserCode: userCode, ExpiresIn: seconds(deviceLifetime), Interval: pollSeconds,
-				VerificationURI: uri, VerificationURIComplete: withQuery(uri, url.Values{"user_code": {userCode}}),
+				VerificationURI: uri, VerificationURIComplete: outbound.WithQuery(uri, url.Values{"user_code": {userCode}}),
 			}, nil
 		}
 	}
@@ -136,8 +137,8 @@ func (p *Provider) EnterUserCode(ctx context.Context, typed string, from netip.A
 	var expires time.Time
 	err = p.base.DB.QueryRow(ctx, `
 		WITH found AS (
-			SELECT hash, sealed_request, expires_at FROM oidc_polls JOIN oidc_clients USING (service_id)
-			WHERE user_code_hash = $1 AND expires_at > $2 AND service_id IN (SELECT id FROM services WHERE NOT disabled)),
+			SELECT hash, sealed_request, expires_at FROM oidc_polls JOIN services ON id = service_id
+			WHERE user_code_hash = $1 AND expires_at > $2 AND NOT disabled),
 		given_back AS (UPDATE oidc_guesses SET guesses = guesses - 1 WHERE guesser = $3 AND guesses > 0 AND EXISTS (SELECT FROM found))
 		SELECT hash, sealed_request, expires_at FROM found`, p.userCodeHash(typed), now, guesser).Scan(&hash, &sealed, &expires)
 	if db.NoRows(err) {

@@ -8,6 +8,7 @@ import (
 	"github.com/inro-pki/inro/federation"
 	"github.com/inro-pki/inro/internal/fault"
 	"github.com/inro-pki/inro/internal/id"
+	"github.com/inro-pki/inro/internal/outbound"
 )
 
 // ErrLogoutRequest is shown to the person, and nothing is ended.
@@ -69,7 +70,7 @@ func (p *Provider) ReadLogout(ctx context.Context, params url.Values, browser *f
 		return Logout{}, ErrRedirectURI
 	}
 	if state := params.Get("state"); state != "" {
-		l.Next = withQuery(l.Next, url.Values{"state": {state}})
+		l.Next = outbound.WithQuery(l.Next, url.Values{"state": {state}})
 	}
 	return l, nil
 }

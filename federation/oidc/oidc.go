@@ -112,12 +112,4 @@ func invalid(why string) *Error { return &Error{ErrorType: spec.InvalidRequest, 
 
 func invalidGrant(why string) *Error { return &Error{ErrorType: spec.InvalidGrant, Description: why} }
 
-// withQuery adds to a registered URL, keeping its own query as it is.
-func withQuery(uri string, params url.Values) string {
-	if strings.Contains(uri, "?") {
-		return uri + "&" + params.Encode()
-	}
-	return uri + "?" + params.Encode()
-}
-
 func seconds(d time.Duration) int { return int(d.Round(time.Second) / time.Second) }

@@ -59,8 +59,8 @@ func (p *Provider) issueClientToken(ctx context.Context, client *Registration) (
 // clientToken returns the zero service if the token is not a live one of that grant.
 func (p *Provider) clientToken(ctx context.Context, token keys.Token) (service id.Service, expires time.Time, err error) {
 	err = p.base.DB.QueryRow(ctx, `
-		SELECT service_id, expires_at FROM oidc_client_tokens JOIN oidc_clients USING (service_id)
-		WHERE hash = $1 AND expires_at > $2 AND service_id IN (SELECT id FROM services WHERE NOT disabled)`, token.Hash(), p.base.Now()).Scan(&service, &expires)
+		SELECT service_id, expires_at FROM oidc_client_tokens JOIN services ON id = service_id
+		WHERE hash = $1 AND expires_at > $2 AND NOT disabled`, token.Hash(), p.base.Now()).Scan(&service, &expires)
 	if err != nil && !db.NoRows(err) {
 		return id.Service{}, time.Time{}, fmt.Errorf("loading a client's token: %w", err)
 	}

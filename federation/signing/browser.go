@@ -2,10 +2,10 @@ package signing
 
 import (
 	"context"
-	"fmt"
 	"net/url"
 
 	"github.com/inro-pki/inro/federation"
+	"github.com/inro-pki/inro/internal/outbound"
 )
 
 // Start opens a login for a browser that has come to a signing's URL.
@@ -45,13 +45,5 @@ func (d *Desk) finish(ctx context.Context, l federation.Login, _ *federation.Sig
 	if err := d.checkReturnURL(ctx, s); err != nil { // the service may have withdrawn it since
 		return "", err
 	}
-	back, err := url.Parse(s.ReturnURL)
-	if err != nil {
-		return "", fmt.Errorf("reading a registered URL: %w", err)
-	}
-	if back.RawQuery != "" {
-		back.RawQuery += "&"
-	}
-	back.RawQuery += "signing_id=" + s.ID.String()
-	return back.String(), nil
+	return outbound.WithQuery(s.ReturnURL, url.Values{"signing_id": {s.ID.String()}}), nil
 }

@@ -86,6 +86,14 @@ func CheckURL(field, text string) error {
 	return nil
 }
 
+// WithQuery adds to a registered URL, keeping its own query as it is.
+func WithQuery(uri string, params url.Values) string {
+	if strings.Contains(uri, "?") {
+		return uri + "&" + params.Encode()
+	}
+	return uri + "?" + params.Encode()
+}
+
 // A Message is a POST to a service, or a GET if it has no body.
 type Message struct {
 	URL         string
